@@ -1,0 +1,6 @@
+# Navtech radars on land. The driver supplies the bin size.
+/**:
+  ros__parameters:
+    preset: navtech
+    sensor:
+      doppler_beta: 0.049

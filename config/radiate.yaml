@@ -1,0 +1,7 @@
+# The RADIATE dataset (Navtech CTS350-X, 576 bins).
+/**:
+  ros__parameters:
+    preset: radiate
+    sensor:
+      fallback_range_resolution: 0.173611
+      doppler_beta: 0.049

@@ -1,0 +1,75 @@
+//! The library's front door.
+
+use std::sync::mpsc;
+
+use crate::config::{Overrides, Settings};
+use crate::error::{Error, bail};
+use crate::odometry::{Estimate, Overload, Pipeline, Workers};
+use crate::radar::Spoke;
+
+/// Radar odometry for one radar: the pipeline that the node and the command line run.
+///
+/// ```
+/// use radar_odom::{Odometry, Spoke, Status};
+///
+/// let mut odometry = Odometry::new("estimator: surfel")?;
+/// for index in 0..400 {
+///     let azimuth = -std::f64::consts::TAU * index as f64 / 400.0;
+///     odometry.push(Spoke::new(index * 625_000, azimuth, 0.05, vec![0; 1000]))?;
+/// }
+/// odometry.finish();
+/// // One turn that saw nothing.
+/// let statuses: Vec<_> = odometry.estimates().map(|estimate| estimate.status).collect();
+/// assert_eq!(statuses, [Status::Lost]);
+/// # Ok::<(), radar_odom::Error>(())
+/// ```
+pub struct Odometry {
+    pipeline: Pipeline,
+    estimates: mpsc::Receiver<Estimate>,
+}
+
+impl Odometry {
+    /// Starts the worker threads. `settings` is YAML with the keys of the settings reference; an
+    /// empty text gives the defaults for a Navtech radar.
+    pub fn new(settings: &str) -> Result<Self, Error> {
+        let mut user = Overrides::default();
+        user.add_yaml(settings, "settings")?;
+        let settings = Settings::resolve(&Overrides::default(), &user)?;
+        let (sender, estimates) = mpsc::channel();
+        let workers = Workers::new(settings.threads)?;
+        let mut pipeline =
+            Pipeline::new(&settings.odometry, &workers, Overload::Wait, move |step| {
+                let _ = sender.send(step.estimate);
+            });
+        if !settings.node.frames.base.is_empty() {
+            let Some(mount) = settings.odometry.mount.mount() else {
+                bail!(
+                    "`frames.base` is set, but not the radar's place on it: set `mount.x`, `mount.y` and `mount.yaw`"
+                );
+            };
+            pipeline.follow_base(mount);
+        }
+        Ok(Self { pipeline, estimates })
+    }
+
+    /// Takes the next spoke. Spokes may be lost, repeated or a little out of order. This waits
+    /// while the workers are several scans behind. After an error, carry on with the next spoke.
+    pub fn push(&mut self, spoke: Spoke) -> Result<(), Error> {
+        self.pipeline.push_spoke(spoke)
+    }
+
+    /// The estimates that are ready, one for each scan, oldest first. This does not wait.
+    pub fn estimates(&mut self) -> impl Iterator<Item = Estimate> {
+        self.estimates.try_iter()
+    }
+
+    /// Ends the turn in progress, and waits until every estimate is ready.
+    pub fn finish(&mut self) {
+        self.pipeline.finish();
+    }
+
+    /// Forgets the past: the next scan is at the origin.
+    pub fn reset(&mut self) {
+        self.pipeline.reset();
+    }
+}

@@ -1,0 +1,1 @@
+//! `radar_odom_node`.

@@ -1,0 +1,50 @@
+//! The options that choose settings, shared by every command that reads a recording.
+
+use std::path::PathBuf;
+
+use crate::config::{Overrides, Settings};
+use crate::error::Result;
+use crate::io::text;
+use crate::odometry::Workers;
+
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct SettingOptions {
+    /// cen2018, cc-svd, cc-means, ransac, mc-ransac, orora, klt or surfel [default: the preset's]
+    #[arg(long, value_name = "NAME")]
+    pub estimator: Option<String>,
+    /// navtech, marine, oxford, mulran, boreas or radiate [default: detected from the input]
+    #[arg(long, value_name = "NAME")]
+    pub preset: Option<String>,
+    /// A YAML file of settings, plain or in ROS's form
+    #[arg(long, value_name = "FILE")]
+    pub config: Option<PathBuf>,
+    /// One setting, over those of the file; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// Worker threads [default: all cores]
+    #[arg(long, value_name = "N")]
+    pub threads: Option<usize>,
+}
+
+impl SettingOptions {
+    /// What the user set, already checked, and the worker pool that it asks for.
+    pub(crate) fn prepare(&self) -> Result<(Overrides, Workers)> {
+        let mut user = Overrides::default();
+        if let Some(file) = &self.config {
+            user.add_yaml(&text::read(file)?, &file.display().to_string())?;
+        }
+        for assignment in &self.set {
+            user.add_assignment(assignment, "--set")?;
+        }
+        let threads = self.threads.map(|threads| threads.to_string());
+        for (key, value) in
+            [("estimator", &self.estimator), ("preset", &self.preset), ("threads", &threads)]
+        {
+            if let Some(value) = value {
+                user.set(key, value.as_str(), &format!("--{key}"));
+            }
+        }
+        let threads = Settings::resolve(&Overrides::default(), &user)?.threads;
+        Ok((user, Workers::new(threads)?))
+    }
+}

@@ -1,0 +1,10 @@
+//! `radar_odom simulate`.
+
+use crate::error::{Result, bail};
+
+#[derive(clap::Args, Debug)]
+pub struct Arguments {}
+
+pub fn main(_: Arguments) -> Result<()> {
+    bail!("not written yet")
+}

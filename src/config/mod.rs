@@ -1,0 +1,109 @@
+//! Settings: one set of dotted keys for YAML files, `--set` and ROS parameters.
+//!
+//! Each layer overrides the one before: defaults, the preset, what the input says of itself, and
+//! what the user set.
+
+mod input;
+mod node;
+mod overrides;
+mod preset;
+
+pub use input::InputSettings;
+pub use node::{FrameSettings, NodeSettings};
+pub use overrides::Overrides;
+pub use preset::Preset;
+
+use serde_yaml::{Mapping, Value};
+
+use crate::error::{Result, bail};
+use crate::odometry::OdometrySettings;
+use crate::radar::SensorSettings;
+use crate::schema::{Setting, settings};
+
+settings! {
+    /// Every setting.
+    pub struct Settings {
+        ..node: NodeSettings;
+        ..odometry: OdometrySettings;
+        /// Tuning and fallbacks for a kind of radar. `auto` detects it from the input.
+        preset: Option<Preset> = None;
+        /// Worker threads; 0 uses every core. Results do not depend on it.
+        threads: usize = 0, 0..=256;
+        input: InputSettings = Default::default();
+    }
+}
+
+impl Settings {
+    /// Stacks the layers. `implied` is what the input says of itself, its preset included.
+    pub fn resolve(implied: &Overrides, user: &Overrides) -> Result<Self> {
+        let mut chosen = Self::default();
+        user.apply(&mut chosen)?;
+        let mut detected = Self::default();
+        implied.apply(&mut detected)?;
+        let preset = chosen.preset.or(detected.preset).unwrap_or(Preset::Navtech);
+
+        let mut settings = Self::default();
+        for layer in [&preset.overrides()?, implied, user] {
+            layer.apply(&mut settings)?;
+        }
+        settings.preset = Some(preset);
+        settings.check()?;
+        Ok(settings)
+    }
+
+    pub fn sensor(&self) -> &SensorSettings {
+        &self.odometry.estimation.sensor
+    }
+
+    /// Sets one key. On an error nothing changes.
+    pub fn set(&mut self, key: &str, value: &Value) -> Result<()> {
+        let mut fields = self.fields();
+        let Some(field) = fields.iter_mut().find(|field| field.key.eq_ignore_ascii_case(key))
+        else {
+            let nearest = nearest_key(key, fields.iter().map(|field| field.key.as_str()));
+            bail!("unknown setting `{key}`; did you mean `{nearest}`?");
+        };
+        if !field.assign(value) {
+            let given = serde_yaml::to_string(value).unwrap_or_default();
+            bail!("`{key}` is {}; expected {}", given.trim().replace('\n', " "), field.expected);
+        }
+        Ok(())
+    }
+
+    /// Every key with its value, sorted by key.
+    pub fn values(&self) -> Vec<(String, Value)> {
+        let mut copy = self.clone();
+        let mut values: Vec<_> = copy.fields().into_iter().map(|f| (f.key, f.value)).collect();
+        values.sort_by(|a, b| a.0.cmp(&b.0));
+        values
+    }
+
+    /// A file that gives these settings again, whatever the defaults then are.
+    pub fn to_yaml(&self) -> String {
+        let mut root = Value::Mapping(Mapping::new());
+        for (key, value) in self.values() {
+            *key.split('.').fold(&mut root, |section, name| &mut section[name]) = value;
+        }
+        serde_yaml::to_string(&root).unwrap_or_default()
+    }
+
+    /// What no single key's limits can catch.
+    pub fn check(&self) -> Result<()> {
+        let SensorSettings { min_range, max_range, .. } = *self.sensor();
+        if max_range.is_some_and(|max_range| max_range <= min_range) {
+            bail!("`sensor.max_range` must be more than `sensor.min_range`, which is {min_range}");
+        }
+        self.node.check()
+    }
+}
+
+/// Also finds a key whose section was left out.
+fn nearest_key<'a>(wanted: &str, keys: impl Iterator<Item = &'a str>) -> &'a str {
+    let wanted = wanted.to_lowercase();
+    let likeness = |key: &str| {
+        let name = key.rsplit('.').next().unwrap_or(key);
+        let like = |text| strsim::normalized_damerau_levenshtein(&wanted, text);
+        like(key).max(0.9 * like(name))
+    };
+    keys.max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or_default()
+}

@@ -1,0 +1,1 @@
+//! shi_tomasi

@@ -1,0 +1,25 @@
+//! Planar poses, twists and their covariances.
+//!
+//! A pose's covariance is over `(x, y, yaw)` of a small step taken from that pose, in its own
+//! frame, unless a name says otherwise.
+
+mod pose;
+mod time;
+
+pub use pose::{Pose2, Twist, wrap_angle};
+pub use time::{nanoseconds, seconds};
+
+pub type Vec2 = nalgebra::Vector2<f64>;
+pub type Vec3 = nalgebra::Vector3<f64>;
+pub type Mat2 = nalgebra::Matrix2<f64>;
+pub type Mat3 = nalgebra::Matrix3<f64>;
+
+/// The vector turned a quarter turn to the left.
+pub fn perpendicular(vector: Vec2) -> Vec2 {
+    Vec2::new(-vector.y, vector.x)
+}
+
+/// The covariance of independent errors with these standard deviations.
+pub fn independent(x: f64, y: f64, yaw: f64) -> Mat3 {
+    Mat3::from_diagonal(&Vec3::new(x * x, y * y, yaw * yaw))
+}

@@ -1,0 +1,50 @@
+//! Real-time odometry for spinning radars: feed [`Spoke`]s to an [`Odometry`], get [`Estimate`]s.
+//!
+//! Axes are ROS's: x forward, y left, yaw counter-clockwise. Times are integer nanoseconds.
+#![allow(dead_code, unused_imports, unused_macros)]
+
+// Data flows down this list: a module uses only those above it.
+mod error;
+
+mod schema;
+
+mod geometry;
+
+mod radar;
+
+mod features;
+
+mod matching;
+
+mod solve;
+
+mod estimator;
+
+mod odometry;
+
+mod config;
+
+mod io;
+
+mod eval;
+
+mod sim;
+
+#[cfg(feature = "ros")]
+mod ros;
+
+mod api;
+
+/// What the two executables call. Not part of the library's interface.
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod commands;
+
+#[cfg(test)]
+mod testing;
+
+pub use api::Odometry;
+pub use error::Error;
+pub use geometry::{Pose2, Twist};
+pub use odometry::{Estimate, Status};
+pub use radar::{Chirp, Spoke};

@@ -1,0 +1,6 @@
+//! Which feature of one scan is which of another.
+
+pub mod klt;
+pub mod orb;
+pub mod rsd;
+pub mod spectral;

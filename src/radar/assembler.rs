@@ -1,0 +1,290 @@
+//! Gathers a stream of spokes into scans, by angle.
+//!
+//! Each spoke is given a position in turns, counted along the antenna's direction from the
+//! forward axis; the whole part names its scan. Sorting by position undoes reordering and shows
+//! repeats, and the spoke's time settles how many whole turns a gap has swallowed.
+
+use std::collections::VecDeque;
+use std::f64::consts::TAU;
+use std::sync::Arc;
+
+use super::{Beam, MAX_SCAN_BYTES, MAX_SPOKES, Scan};
+use crate::geometry::{seconds, wrap_angle};
+
+/// Spokes held at the start, to learn which way the antenna turns.
+const WARM_UP: usize = 16;
+/// How long a scan waits for missing spokes, in turns: more than two marine packets.
+const PATIENCE: f64 = 0.04;
+/// Seconds. A larger step in time is believed only when further spokes confirm it.
+const CLOCK_TOLERANCE: f64 = 1.0;
+const CLOCK_WITNESSES: usize = 3;
+/// A first or last scan must span this share of a whole one; any other must hold this share.
+const WHOLE: f64 = 0.9;
+const USABLE: f64 = 0.25;
+
+pub enum Assembled {
+    Scan(Scan),
+    /// The clock went back, as in a looping bag. What follows has nothing to do with the past.
+    ClockReset,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct PacketCounts {
+    pub received: u64,
+    /// Missing from a scan, judged by the fullest recent turn.
+    pub lost: u64,
+    /// Repeated, too late for their scan, or stamped with an impossible time.
+    pub discarded: u64,
+    /// Turns with too few spokes to use.
+    pub partial_scans: u64,
+}
+
+#[derive(Default)]
+pub struct Assembler {
+    counts: PacketCounts,
+    latest_time: Option<i64>,
+    off_clock: Vec<Arc<Beam>>,
+    warming_up: Vec<Arc<Beam>>,
+    sweep: Option<Sweep>,
+    output: Vec<Assembled>,
+}
+
+impl Assembler {
+    /// Takes a spoke and gives whatever it completes.
+    pub fn push(&mut self, beam: Arc<Beam>) -> Vec<Assembled> {
+        self.counts.received += 1;
+        let apart = |a: i64, b: i64| seconds(a - b).abs() > CLOCK_TOLERANCE;
+        if self.latest_time.is_none_or(|latest| !apart(beam.time, latest)) {
+            self.discard_off_clock();
+            self.accept(beam);
+        } else {
+            if self.off_clock.last().is_some_and(|last| apart(beam.time, last.time)) {
+                self.discard_off_clock();
+            }
+            let went_back = self.latest_time.is_some_and(|latest| beam.time < latest);
+            self.off_clock.push(beam);
+            if self.off_clock.len() == CLOCK_WITNESSES {
+                self.restart(went_back);
+            }
+        }
+        std::mem::take(&mut self.output)
+    }
+
+    /// Ends the stream: gives the scan in progress if it is nearly whole.
+    pub fn finish(&mut self) -> Vec<Assembled> {
+        self.end_sweep();
+        std::mem::take(&mut self.output)
+    }
+
+    pub fn counts(&self) -> PacketCounts {
+        self.counts
+    }
+
+    fn discard_off_clock(&mut self) {
+        self.counts.discarded += self.off_clock.drain(..).count() as u64;
+    }
+
+    /// After a break in time the radar may have been reconfigured, so all is learnt anew.
+    fn restart(&mut self, went_back: bool) {
+        self.end_sweep();
+        if went_back {
+            self.output.push(Assembled::ClockReset);
+        }
+        for beam in std::mem::take(&mut self.off_clock) {
+            self.accept(beam);
+        }
+    }
+
+    fn end_sweep(&mut self) {
+        if let Some(mut sweep) = self.sweep.take() {
+            while !sweep.pending.is_empty() {
+                self.output.extend(sweep.close_turn(true, &mut self.counts).map(Assembled::Scan));
+            }
+        }
+        self.warming_up.clear();
+        self.latest_time = None;
+    }
+
+    fn accept(&mut self, beam: Arc<Beam>) {
+        self.latest_time = self.latest_time.max(Some(beam.time));
+        let Some(sweep) = &mut self.sweep else {
+            self.warming_up.push(beam);
+            if self.warming_up.len() == WARM_UP {
+                let beams = std::mem::take(&mut self.warming_up);
+                self.sweep = Sweep::learn(&beams);
+                match self.sweep {
+                    Some(_) => beams.into_iter().for_each(|beam| self.accept(beam)),
+                    None => self.counts.discarded += WARM_UP as u64,
+                }
+            }
+            return;
+        };
+        if !sweep.insert(beam) {
+            self.counts.discarded += 1;
+        }
+        while sweep.turn_is_over() {
+            self.output.extend(sweep.close_turn(false, &mut self.counts).map(Assembled::Scan));
+        }
+        if sweep.is_stuck() {
+            self.end_sweep();
+        }
+    }
+}
+
+/// What a closed turn looked like. Positions are fractions of a turn.
+#[derive(Clone, Copy)]
+struct Shape {
+    spokes: usize,
+    first: f64,
+    last: f64,
+}
+
+/// An unbroken stream from an antenna whose direction is known.
+struct Sweep {
+    /// 1 if the antenna turns counter-clockwise, -1 if clockwise.
+    direction: f64,
+    /// The usual distance between spokes, in turns.
+    step: f64,
+    period: Option<f64>,
+    /// Sorted by position, where 0 to 1 is the open turn.
+    pending: VecDeque<(f64, Arc<Beam>)>,
+    pending_bytes: usize,
+    /// The farthest position so far, and its time.
+    head: (f64, i64),
+    refused_in_a_row: usize,
+    recent: VecDeque<Shape>,
+}
+
+impl Sweep {
+    /// `None` while the antenna stands still.
+    fn learn(beams: &[Arc<Beam>]) -> Option<Self> {
+        let mut by_time: Vec<_> = beams.iter().collect();
+        by_time.sort_by_key(|beam| beam.time);
+        let angles: Vec<f64> =
+            by_time.iter().map(|beam| wrap_angle(beam.azimuth - by_time[0].azimuth)).collect();
+        let steps = angles.windows(2).map(|pair| wrap_angle(pair[1] - pair[0]) / TAU);
+        let step = median(steps.filter(|step| *step != 0.0).collect())?;
+        let direction = step.signum();
+        Some(Self {
+            direction,
+            step: step.abs(),
+            period: None,
+            pending: VecDeque::new(),
+            pending_bytes: 0,
+            head: (phase(direction, by_time[0]), by_time[0].time),
+            refused_in_a_row: 0,
+            recent: VecDeque::new(),
+        })
+    }
+
+    /// Returns false for a repeat, and for a spoke whose scan has already gone.
+    fn insert(&mut self, beam: Arc<Beam>) -> bool {
+        let (head, head_time) = self.head;
+        // Until the period is known, look mostly ahead: a masked sector may exceed half a turn.
+        let advance = self.period.map_or(0.3, |period| seconds(beam.time - head_time) / period);
+        let phase = phase(self.direction, &beam);
+        let mut position = phase + (head + advance - phase).round();
+        if position < head - 0.2 && beam.time > head_time {
+            // Later in time, so the stamps are bunched and this is the far side of a gap.
+            position += 1.0;
+        }
+        let index = self.pending.partition_point(|(other, _)| *other < position - 1e-9);
+        let repeated = self.pending.get(index).is_some_and(|(other, _)| *other < position + 1e-9);
+        if repeated || position < 0.0 {
+            self.refused_in_a_row += 1;
+            return false;
+        }
+        self.refused_in_a_row = 0;
+        if position > head {
+            self.head = (position, beam.time);
+        }
+        self.pending_bytes += beam.power.len();
+        self.pending.insert(index, (position, beam));
+        true
+    }
+
+    /// True if the stream no longer fits what was learnt, or has outgrown the limits of a scan.
+    fn is_stuck(&self) -> bool {
+        self.refused_in_a_row as f64 > (0.5 / self.step).min(MAX_SPOKES as f64)
+            || self.pending.len() > 2 * MAX_SPOKES
+            || self.pending_bytes > 2 * MAX_SCAN_BYTES
+    }
+
+    fn open_spokes(&self) -> usize {
+        self.pending.partition_point(|(position, _)| *position < 1.0)
+    }
+
+    fn turn_is_over(&self) -> bool {
+        if self.head.0 >= 1.0 + PATIENCE {
+            return true;
+        }
+        let open = self.open_spokes();
+        let Some((last, _)) = open.checked_sub(1).map(|index| &self.pending[index]) else {
+            return false;
+        };
+        // The next spoke would belong to the next turn, or a masked sector starts here.
+        let ends_here = |shape: &Shape| (shape.last - last).abs() < self.step / 2.0;
+        let is_last = self.head.0 >= 1.0 && last + 1.5 * self.step >= 1.0
+            || last + self.step >= 1.0 - 1e-6
+            || self.recent.len() >= 2 && self.recent.iter().all(ends_here);
+        if !is_last {
+            return false;
+        }
+        let tail =
+            open - self.pending.partition_point(|(position, _)| *position <= last - PATIENCE);
+        let tail_is_whole = tail as f64 > PATIENCE / self.step - 0.5;
+        tail_is_whole || self.usual().is_some_and(|usual| open >= usual.spokes)
+    }
+
+    /// The fullest of the recent turns.
+    fn usual(&self) -> Option<Shape> {
+        self.recent.iter().copied().max_by_key(|shape| shape.spokes)
+    }
+
+    fn close_turn(&mut self, stream_ended: bool, counts: &mut PacketCounts) -> Option<Scan> {
+        let (positions, beams): (Vec<f64>, Vec<_>) =
+            self.pending.drain(..self.open_spokes()).unzip();
+        self.pending.iter_mut().for_each(|(position, _)| *position -= 1.0);
+        self.pending_bytes -= beams.iter().map(|beam| beam.power.len()).sum::<usize>();
+        self.head.0 -= 1.0;
+
+        let usual = self.usual();
+        let usual_spokes = usual.map_or(0, |usual| usual.spokes);
+        if !stream_ended {
+            counts.lost += usual_spokes.saturating_sub(beams.len()) as u64;
+        }
+        let shape =
+            Shape { spokes: beams.len(), first: *positions.first()?, last: *positions.last()? };
+        if self.recent.len() == 4 {
+            self.recent.pop_front();
+        }
+        self.recent.push_back(shape);
+
+        let usable = match usual {
+            None => shape.first < 1.0 - WHOLE && (!stream_ended || shape.last > WHOLE),
+            Some(usual) if stream_ended => shape.last >= WHOLE * usual.last,
+            Some(_) => true,
+        } && shape.spokes as f64 >= USABLE * usual_spokes as f64;
+        let scan = Scan::new(beams).ok();
+        if let Some(scan) = scan.as_ref().filter(|_| shape.last - shape.first > USABLE) {
+            let steps = positions.windows(2).map(|pair| pair[1] - pair[0]).collect();
+            self.step = median(steps).unwrap_or(self.step);
+            self.period = Some(scan.period).filter(|period| *period > 0.01);
+        }
+        let scan = scan.filter(|_| usable);
+        counts.partial_scans += u64::from(scan.is_none());
+        scan
+    }
+}
+
+/// How far into its turn a beam is, from 0 to just under 1.
+fn phase(direction: f64, beam: &Beam) -> f64 {
+    // Single-precision angles put the forward axis a hair to either side of zero.
+    const ROUNDING: f64 = 1e-7;
+    (direction * beam.azimuth / TAU + ROUNDING).rem_euclid(1.0) % 1.0
+}
+
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_unstable_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
+}

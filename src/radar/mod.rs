@@ -1,0 +1,11 @@
+//! What a spinning radar measures, whatever its make: spokes, scans and the sensor model.
+
+mod assembler;
+mod scan;
+mod sensor;
+mod spoke;
+
+pub use assembler::{Assembled, Assembler, PacketCounts};
+pub use scan::{Beam, Peak, Scan};
+pub use sensor::{Echo, SensorSettings};
+pub use spoke::{Chirp, MAX_BINS, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};

@@ -1,0 +1,166 @@
+//! One turn of the antenna.
+
+use std::f64::consts::TAU;
+use std::ops::Deref;
+use std::sync::{Arc, OnceLock};
+
+use super::{Chirp, Echo, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
+use crate::error::{Result, bail};
+use crate::geometry::{Vec2, seconds, wrap_angle};
+
+/// A detection within one spoke.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Peak {
+    /// May lie between two bins.
+    pub bin: f32,
+    /// On the detector's own scale.
+    pub strength: f32,
+}
+
+/// A checked spoke, with room for its detections so that they can be found before the turn ends.
+#[derive(Debug)]
+pub struct Beam {
+    spoke: Spoke,
+    peaks: OnceLock<Vec<Peak>>,
+}
+
+impl Beam {
+    pub fn new(spoke: Spoke) -> Result<Arc<Self>> {
+        spoke.check()?;
+        Ok(Arc::new(Self { spoke, peaks: OnceLock::new() }))
+    }
+
+    /// Runs `detector`, unless one has already run.
+    pub fn detect(&self, detector: impl FnOnce(&Spoke) -> Vec<Peak>) {
+        self.peaks.get_or_init(|| detector(&self.spoke));
+    }
+
+    /// Empty until [`Self::detect`] has run.
+    pub fn peaks(&self) -> &[Peak] {
+        self.peaks.get().map_or(&[], Vec::as_slice)
+    }
+}
+
+impl Deref for Beam {
+    type Target = Spoke;
+
+    fn deref(&self) -> &Spoke {
+        &self.spoke
+    }
+}
+
+/// The spokes of one turn, in the order in which they were swept.
+///
+/// There are at least two. They may start at any azimuth, run either way, be unevenly spaced,
+/// leave sectors out, and differ in bin size and length.
+#[derive(Debug)]
+pub struct Scan {
+    /// The middle of the scan, in nanoseconds.
+    pub stamp: i64,
+    /// Seconds for a whole turn. Zero if the spokes' times do not tell.
+    pub period: f64,
+    pub beams: Vec<Arc<Beam>>,
+    /// For each beam, seconds after `stamp`.
+    pub delays: Vec<f64>,
+}
+
+impl Scan {
+    pub fn from_spokes(spokes: Vec<Spoke>) -> Result<Self> {
+        Self::new(spokes.into_iter().map(Beam::new).collect::<Result<_>>()?)
+    }
+
+    pub fn new(beams: Vec<Arc<Beam>>) -> Result<Self> {
+        if !(2..=MAX_SPOKES).contains(&beams.len()) {
+            bail!("a scan has {} spokes; it needs 2 to {MAX_SPOKES}", beams.len());
+        }
+        let bins: usize = beams.iter().map(|beam| beam.power.len()).sum();
+        if bins > MAX_SCAN_BYTES {
+            bail!("a scan has {bins} bins in all; the limit is {MAX_SCAN_BYTES}");
+        }
+        let stamp = beams[0].time.midpoint(beams[beams.len() - 1].time);
+
+        // Drivers stamp spokes in bursts (Oxford's are up to 4 ms off), but an antenna turns
+        // evenly, so a straight line through time against angle is nearer the truth.
+        let swept = swept_angles(&beams);
+        let middle = swept[swept.len() - 1] / 2.0;
+        let mean = swept.iter().sum::<f64>() / swept.len() as f64;
+        let (mut moment, mut spread) = (0.0, 0.0);
+        for (angle, beam) in swept.iter().zip(&beams) {
+            moment += (angle - mean) * seconds(beam.time - stamp);
+            spread += (angle - mean).powi(2);
+        }
+        let seconds_per_radian = if spread > 0.0 { (moment / spread).max(0.0) } else { 0.0 };
+        let delays = swept.iter().map(|angle| (angle - middle) * seconds_per_radian).collect();
+        Ok(Self { stamp, period: seconds_per_radian * TAU, beams, delays })
+    }
+
+    /// True if no spoke holds anything but one repeated value.
+    pub fn is_blank(&self) -> bool {
+        self.beams.iter().all(|beam| beam.power[1..] == beam.power[..beam.power.len() - 1])
+    }
+
+    /// The echo at `bin` of beam number `beam`.
+    pub fn echo(&self, beam: usize, bin: f64, strength: f64) -> Echo {
+        let spoke = &self.beams[beam];
+        let (sin, cos) = spoke.azimuth.sin_cos();
+        Echo {
+            range: spoke.range_of(bin),
+            direction: Vec2::new(cos, sin),
+            delay: self.delays[beam],
+            doppler_sign: if spoke.chirp == Chirp::Up { 1.0 } else { -1.0 },
+            strength,
+        }
+    }
+
+    /// Every beam's peaks, in sweep order.
+    pub fn echoes(&self) -> impl Iterator<Item = Echo> {
+        self.beams.iter().enumerate().flat_map(|(index, beam)| {
+            let ray = self.echo(index, 0.0, 0.0);
+            beam.peaks().iter().map(move |peak| Echo {
+                range: beam.range_of(peak.bin.into()),
+                strength: peak.strength.into(),
+                ..ray
+            })
+        })
+    }
+}
+
+/// Radians that the antenna has turned since the first beam, whichever way it turns.
+fn swept_angles(beams: &[Arc<Beam>]) -> Vec<f64> {
+    let steps = || beams.windows(2).map(|pair| wrap_angle(pair[1].azimuth - pair[0].azimuth));
+    let direction = steps().map(|step| step.clamp(-1e-6, 1e-6)).sum::<f64>().signum();
+    let mut swept = vec![0.0];
+    for step in steps() {
+        // A long step backwards is really a gap of more than half a turn.
+        let step = direction * step;
+        swept.push(swept[swept.len() - 1] + if step < -0.1 { step + TAU } else { step });
+    }
+    swept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_stamped_in_bursts_are_spread_evenly_across_a_wide_gap() {
+        let spoke = |index: i64| {
+            Spoke::new(index / 10 * 6_250_000, -TAU * index as f64 / 400.0, 0.1, vec![0; 4])
+        };
+        let scan = Scan::from_spokes((0..80).chain(320..400).map(spoke).collect()).unwrap();
+        assert_eq!(scan.stamp, 121_875_000);
+        assert!((scan.period - 0.25).abs() < 1e-3, "{}", scan.period);
+        assert!((scan.delays[1] - scan.delays[0] - 625e-6).abs() < 1e-6);
+        assert!((scan.delays[0] + scan.delays[159]).abs() < 1e-12);
+    }
+
+    #[test]
+    fn impossible_spokes_are_refused_by_name() {
+        let refusal = |spoke| Beam::new(spoke).unwrap_err().to_string();
+        assert!(refusal(Spoke::new(0, 0.0, 0.1, vec![])).contains("0 bins"));
+        assert!(refusal(Spoke::new(0, 0.0, 0.1, vec![0; 65_536])).contains("65536 bins"));
+        assert!(refusal(Spoke::new(0, f64::NAN, 0.1, vec![0])).contains("azimuth"));
+        assert!(refusal(Spoke::new(0, 0.0, 0.0, vec![0])).contains("sensor.range_resolution"));
+        assert!(refusal(Spoke::new(i64::MIN, 0.0, 0.1, vec![0])).contains("time"));
+    }
+}

@@ -1,0 +1,114 @@
+//! The sensor model: where an echo really was, and how well that is known.
+
+use std::ops::Range;
+
+use super::Spoke;
+use crate::geometry::{Mat2, Twist, Vec2, perpendicular};
+use crate::schema::settings;
+
+settings! {
+    /// The radar itself.
+    pub struct SensorSettings {
+        /// Metres a bin. Overrides the driver's and the preset's.
+        range_resolution: Option<f64> = None, 1e-3..=1e3;
+        /// Metres a bin, used only where the input does not say.
+        fallback_range_resolution: Option<f64> = None, 1e-3..=1e3;
+        /// Metres added to every range. Overrides the input's.
+        range_offset: Option<f64> = None, -1e3..=1e3;
+        /// Seconds, signed: a target reads nearer by this times the speed towards it.
+        doppler_beta: f64 = 0.049, -1.0..=1.0;
+        /// Correct ranges for the Doppler shift.
+        doppler: bool = true;
+        /// Correct for the motion during a turn.
+        deskew: bool = true;
+        /// Metres. Nearer echoes are the vehicle's own.
+        min_range: f64 = 2.5, 0.0..=1e5;
+        /// Metres. Farther echoes are ignored.
+        max_range: Option<f64> = None, 1.0..=1e6;
+        /// Degrees between the beam's half-power points.
+        beam_width: f64 = 1.8, 0.05..=30.0;
+    }
+}
+
+/// A detection as the radar measured it.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Echo {
+    /// Metres, with the Doppler shift still in it.
+    pub range: f64,
+    /// A unit vector, in the radar's frame at the moment of measurement.
+    pub direction: Vec2,
+    /// Seconds after the scan's stamp.
+    pub delay: f64,
+    /// 1 on an upward chirp, -1 on a downward one.
+    pub doppler_sign: f64,
+    /// On the detector's own scale.
+    pub strength: f64,
+}
+
+impl Echo {
+    /// The position with no correction.
+    pub fn point(&self) -> Vec2 {
+        self.direction * self.range
+    }
+
+    /// The position's covariance, given standard deviations in metres and radians.
+    pub fn covariance(&self, range_sigma: f64, azimuth_sigma: f64) -> Mat2 {
+        let along = self.direction * range_sigma;
+        let across = perpendicular(self.direction) * (self.range * azimuth_sigma);
+        along * along.transpose() + across * across.transpose()
+    }
+}
+
+impl SensorSettings {
+    /// `doppler_beta`, or zero if the correction is off.
+    pub fn beta(&self) -> f64 {
+        if self.doppler { self.doppler_beta } else { 0.0 }
+    }
+
+    /// Where an echo was in the radar's frame at the scan's stamp, if the radar moved at `twist`.
+    pub fn locate(&self, echo: &Echo, twist: &Twist) -> Vec2 {
+        let shift = echo.doppler_sign * self.beta() * twist.velocity().dot(&echo.direction);
+        let point = echo.direction * (echo.range + shift);
+        if self.deskew { twist.over(echo.delay).apply(point) } else { point }
+    }
+
+    /// The bins of a spoke that lie between `min_range` and `max_range`.
+    pub fn usable_bins(&self, spoke: &Spoke) -> Range<usize> {
+        let first_beyond = |range| (spoke.bin_of(range).ceil() as usize).min(spoke.power.len());
+        let end = self.max_range.map_or(spoke.power.len(), first_beyond);
+        first_beyond(self.min_range).min(end)..end
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const AHEAD: Echo = Echo {
+        range: 50.0,
+        direction: Vec2::new(1.0, 0.0),
+        delay: 0.1,
+        doppler_sign: 1.0,
+        strength: 0.0,
+    };
+
+    #[test]
+    fn each_correction_has_its_sign_and_its_switch() {
+        let ahead = |doppler, deskew, vx, doppler_sign| {
+            let sensor = SensorSettings { doppler, deskew, ..Default::default() };
+            sensor.locate(&Echo { doppler_sign, ..AHEAD }, &Twist { vx, ..Twist::ZERO }).x
+        };
+        assert_eq!(ahead(false, false, 10.0, 1.0), 50.0);
+        assert!((ahead(true, false, 10.0, 1.0) - 50.49).abs() < 1e-9);
+        assert!((ahead(true, false, -10.0, 1.0) - 49.51).abs() < 1e-9);
+        assert!((ahead(true, false, 10.0, -1.0) - 49.51).abs() < 1e-9);
+        assert!((ahead(false, true, 10.0, 1.0) - 51.0).abs() < 1e-9);
+    }
+
+    #[test]
+    fn usable_bins_stay_inside_a_short_spoke() {
+        let sensor = SensorSettings { max_range: Some(5.0), ..Default::default() };
+        assert_eq!(sensor.usable_bins(&Spoke::new(0, 0.0, 1.0, vec![0; 100])), 2..5);
+        assert_eq!(sensor.usable_bins(&Spoke::new(0, 0.0, 0.1, vec![0; 3])), 3..3);
+    }
+}

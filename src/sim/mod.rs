@@ -1,0 +1,1 @@
+//! A radar simulator, written from the physics.

@@ -1,0 +1,1 @@
+//! constant_curvature

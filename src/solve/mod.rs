@@ -1,0 +1,10 @@
+//! From matches to motion.
+
+pub mod acote;
+pub mod clique;
+pub mod constant_curvature;
+pub mod gnc;
+pub mod ransac;
+pub mod smoother;
+pub mod surfel;
+pub mod svd;
