@@ -5,3 +5,4 @@ pub mod cen2019;
 pub mod interference;
 pub mod k_strongest;
 pub mod shi_tomasi;
+pub mod surfel;
