@@ -1,0 +1,97 @@
+//! Logs of latitude and longitude, laid on the plane that touches WGS 84 at the first fix.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+
+use super::table::{Row, Table};
+use super::{Kind, Trajectory, formats};
+use crate::error::Result;
+use crate::geometry::{Pose2, Vec2, Vec3};
+
+const EQUATORIAL_RADIUS: f64 = 6_378_137.0;
+const ECCENTRICITY_SQUARED: f64 = 6.694_379_990_14e-3;
+
+/// A point on the ellipsoid, with its east and north, in Earth-centred axes.
+#[derive(Clone, Copy)]
+struct Place {
+    position: Vec3,
+    east: Vec3,
+    north: Vec3,
+}
+
+impl Place {
+    fn new(latitude: f64, longitude: f64) -> Self {
+        let ((sin_lat, cos_lat), (sin_lon, cos_lon)) = (latitude.sin_cos(), longitude.sin_cos());
+        let radius = EQUATORIAL_RADIUS / (1.0 - ECCENTRICITY_SQUARED * sin_lat * sin_lat).sqrt();
+        let height = (1.0 - ECCENTRICITY_SQUARED) * sin_lat;
+        Self {
+            position: radius * Vec3::new(cos_lat * cos_lon, cos_lat * sin_lon, height),
+            east: Vec3::new(-sin_lon, cos_lon, 0.0),
+            north: Vec3::new(-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+        }
+    }
+
+    fn project(&self, vector: Vec3) -> Vec2 {
+        Vec2::new(vector.dot(&self.east), vector.dot(&self.north))
+    }
+}
+
+/// Angles are degrees unless their column's title says radians; headings run clockwise from north.
+pub fn read(
+    table: &Table,
+    time: usize,
+    [latitude, longitude]: [usize; 2],
+    heading: Option<usize>,
+) -> Result<Trajectory> {
+    let heading = heading.filter(|&column| table.rows().any(|row| !is_missing(&row, column)));
+    let angle = |row: &Row, column: usize, limit: f64| {
+        let number = row.number(column)?;
+        let angle = if table.unit(column) == Some("rad") { number } else { number.to_radians() };
+        match angle.abs() <= limit {
+            true => Ok(angle),
+            false => {
+                Err(row.misread(column, &format!("±{:.0} decimal degrees", limit.to_degrees())))
+            }
+        }
+    };
+    let mut origin = None;
+    let trajectory = formats::timed(table, time, |row| {
+        // Without a fix, receivers write nothing, NaN or zeros.
+        if [latitude, longitude].into_iter().chain(heading).any(|column| is_missing(row, column))
+            || row.numbers([latitude, longitude])? == [0.0; 2]
+        {
+            return Ok(None);
+        }
+        let place = Place::new(angle(row, latitude, FRAC_PI_2)?, angle(row, longitude, TAU)?);
+        let origin = origin.get_or_insert(place);
+        let position = origin.project(place.position - origin.position);
+        let (sin, cos) = heading.map_or(Ok(0.0), |column| angle(row, column, TAU))?.sin_cos();
+        let ahead = origin.project(place.east * sin + place.north * cos);
+        Ok(Some(Pose2::new(position.x, position.y, ahead.y.atan2(ahead.x))))
+    })?;
+    Ok(if heading.is_some() { trajectory } else { with_courses(trajectory) })
+}
+
+fn is_missing(row: &Row, column: usize) -> bool {
+    ["", "nan", "na", "n/a", "null"].iter().any(|word| row.text(column).eq_ignore_ascii_case(word))
+}
+
+/// Whether columns 2 and 3 can only be degrees: in metres they would all lie within one metre.
+pub fn looks_like_degrees(table: &Table) -> bool {
+    let mut fixes =
+        table.rows().filter_map(|row| row.numbers([1, 2]).ok()).filter(|fix| *fix != [0.0; 2]);
+    fixes.next().is_some_and(|[latitude, longitude]| {
+        (1.0..=360.0).contains(&latitude.hypot(longitude))
+            && fixes.all(|fix| (fix[0] - latitude).hypot(fix[1] - longitude) < 1.0)
+    })
+}
+
+/// Turns each pose along the path, for want of a heading.
+pub fn with_courses(mut trajectory: Trajectory) -> Trajectory {
+    let poses = &mut trajectory.poses;
+    for index in 0..poses.len() {
+        let (before, after) = (index.saturating_sub(1), (index + 1).min(poses.len() - 1));
+        let chord = poses[after].pose.translation() - poses[before].pose.translation();
+        poses[index].pose.yaw = chord.y.atan2(chord.x);
+    }
+    Trajectory { kind: Kind::Positions, ..trajectory }
+}

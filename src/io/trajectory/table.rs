@@ -1,0 +1,240 @@
+//! Rows of numbers, however they were saved: any separator, quotes, comments, titles, a header.
+
+use std::borrow::Cow;
+
+use super::clock;
+use crate::error::{Error, Result, bail};
+
+/// Beyond this a number is no coordinate on Earth, and its square could overflow.
+const LARGEST: f64 = 1e12;
+
+pub struct Table<'a> {
+    /// Empty if the file has no header.
+    names: Vec<Name>,
+    /// Line numbers and text. There is at least one.
+    lines: Vec<(usize, &'a str)>,
+    separator: Separator,
+    /// Cells in the first row.
+    pub width: usize,
+}
+
+/// A column's title: `Latitude (deg)`, `field.latitude` and `latitude_deg` are all `latitude`.
+struct Name {
+    quantity: String,
+    unit: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Separator {
+    Mark(char),
+    Blanks,
+}
+
+pub struct Row<'a> {
+    pub line: usize,
+    cells: Vec<&'a str>,
+}
+
+impl<'a> Table<'a> {
+    pub fn parse(text: &'a str) -> Result<Self> {
+        let all: Vec<_> = (1..).zip(text.split(['\n', '\r'])).collect();
+        let Some(start) = all.iter().position(|(_, line)| starts_the_data(line)) else {
+            bail!("no line holds a pose; expected rows such as `seconds x y z qx qy qz qw`");
+        };
+        let first = without_comment(all[start].1);
+        let separator = Separator::of(first);
+        let width = separator.split(first).len();
+
+        // The header may be commented out, and need not use the rows' separator.
+        let header = all[..start].iter().rev().find_map(|(_, line)| {
+            let titles = line.trim().trim_start_matches(['#', '%', '/']);
+            let names: Vec<_> =
+                Separator::of(titles).split(titles).into_iter().map(Name::new).collect();
+            let fits = if is_comment(line) { names.len() == width } else { names.len() >= 3 };
+            (fits && names.iter().any(Name::is_a_position)).then_some((line.trim(), names))
+        });
+        let (header, names) = header.unwrap_or_default();
+        let lines = all[start..]
+            .iter()
+            .map(|&(number, line)| (number, without_comment(line)))
+            .filter(|(_, line)| line.trim() != header && !is_blank(line))
+            .collect();
+        Ok(Self { names, lines, separator, width })
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Row<'a>> {
+        self.lines.iter().map(|&(line, text)| Row { line, cells: self.separator.split(text) })
+    }
+
+    pub fn first_row(&self) -> Row<'a> {
+        let (line, text) = self.lines[0];
+        Row { line, cells: self.separator.split(text) }
+    }
+
+    /// The column with the first of these names that the header has.
+    pub fn column(&self, names: &[&str]) -> Option<usize> {
+        names.iter().find_map(|wanted| self.names.iter().position(|name| name.quantity == *wanted))
+    }
+
+    pub fn unit(&self, column: usize) -> Option<&'static str> {
+        self.names.get(column)?.unit
+    }
+
+    pub fn is_blank_separated(&self) -> bool {
+        self.separator == Separator::Blanks
+    }
+
+    /// Refuses a row of another length than the first, whose numbers may be in the wrong columns.
+    pub fn check_widths(&self) -> Result<()> {
+        let (width, first) = (self.width.max(self.names.len()), self.lines[0].0);
+        let shortest =
+            if self.names.is_empty() || self.is_blank_separated() { self.width } else { 0 };
+        match self.rows().find(|row| !(shortest..=width).contains(&row.cells.len())) {
+            Some(row) => Err(row.error(format_args!(
+                "it has {} values, but line {first} has {}; mend or remove the wrong one",
+                row.cells.len(),
+                self.width
+            ))),
+            None => Ok(()),
+        }
+    }
+}
+
+impl<'a> Row<'a> {
+    /// Empty beyond the row's end.
+    pub fn text(&self, column: usize) -> &'a str {
+        self.cells.get(column).copied().unwrap_or_default()
+    }
+
+    pub fn number(&self, column: usize) -> Result<f64> {
+        match plain(self.text(column)).parse::<f64>() {
+            Ok(number) if number.abs() < LARGEST => Ok(number),
+            _ => Err(self.misread(column, "a finite number of ordinary size")),
+        }
+    }
+
+    pub fn numbers<const N: usize>(&self, columns: [usize; N]) -> Result<[f64; N]> {
+        let mut numbers = [0.0; N];
+        for (number, column) in numbers.iter_mut().zip(columns) {
+            *number = self.number(column)?;
+        }
+        Ok(numbers)
+    }
+
+    pub fn misread(&self, column: usize, expected: &str) -> Error {
+        let found: String = self.text(column).chars().take(40).collect();
+        self.error(format_args!("column {} is {found:?}; expected {expected}", column + 1))
+    }
+
+    pub fn error(&self, cause: impl std::fmt::Display) -> Error {
+        Error::new(format_args!("line {}: {cause}", self.line))
+    }
+}
+
+impl Separator {
+    fn of(line: &str) -> Self {
+        let line = line.trim();
+        let decimal_commas = || {
+            let is_one_number = |word: &str| word.matches(',').count() <= 1 && is_value(word);
+            !line.contains('.') && line.contains(' ') && line.split(' ').all(is_one_number)
+        };
+        match [';', '|', ',', '\t'].map(|mark| line.contains(mark)) {
+            [true, ..] => Self::Mark(';'),
+            [_, true, ..] => Self::Mark('|'),
+            [_, _, true, false] if !decimal_commas() || line.contains(", ") => Self::Mark(','),
+            [_, _, true, true] if line.contains(",\t") => Self::Mark(','),
+            [.., true] if !line.split('\t').any(holds_two_numbers) => Self::Mark('\t'),
+            _ => Self::Blanks,
+        }
+    }
+
+    /// Trimmed cells, without the empty ones that spreadsheets leave at the end.
+    fn split(self, line: &str) -> Vec<&str> {
+        let mut quoted = false;
+        let mut cells: Vec<_> = line
+            .split(|letter: char| {
+                quoted ^= letter == '"';
+                !quoted && self.is(letter)
+            })
+            .map(|cell| cell.trim_matches(is_padding))
+            .filter(|cell| self != Self::Blanks || !cell.is_empty())
+            .collect();
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        cells
+    }
+
+    fn is(self, letter: char) -> bool {
+        match self {
+            Self::Mark(mark) => letter == mark,
+            Self::Blanks => letter.is_whitespace(),
+        }
+    }
+}
+
+impl Name {
+    fn new(title: &str) -> Self {
+        const UNITS: [(&str, &[&str]); 7] = [
+            ("s", &["s", "sec", "secs", "seconds"]),
+            ("ms", &["ms", "msec", "milliseconds"]),
+            ("us", &["us", "µs", "usec", "microseconds"]),
+            ("ns", &["ns", "nsec", "nanoseconds"]),
+            ("deg", &["deg", "degrees", "°"]),
+            ("rad", &["rad", "radians"]),
+            ("m", &["m", "metres", "meters"]),
+        ];
+        let title = title.trim_end_matches('.').rsplit('.').next().unwrap_or(title).to_lowercase();
+        let is_gap = |letter: char| !letter.is_alphanumeric() && letter != '°';
+        let mut words: Vec<_> = title.split(is_gap).filter(|word| !word.is_empty()).collect();
+        let unit = UNITS.iter().find(|(_, ways)| words.last().is_some_and(|w| ways.contains(w)));
+        if unit.is_some() && words.len() > 1 {
+            words.pop();
+        }
+        Self { quantity: words.concat(), unit: unit.map(|(unit, _)| *unit) }
+    }
+
+    fn is_a_position(&self) -> bool {
+        ["x", "tx", "easting", "lat", "latitude"].contains(&self.quantity.as_str())
+    }
+}
+
+/// A number with a decimal point and an ASCII minus.
+pub fn plain(cell: &str) -> Cow<'_, str> {
+    match cell.contains([',', '−']) {
+        true => cell.replace(',', ".").replace('−', "-").into(),
+        false => cell.into(),
+    }
+}
+
+fn is_value(cell: &str) -> bool {
+    plain(cell).parse::<f64>().is_ok() || clock::calendar_time(cell).is_some()
+}
+
+fn holds_two_numbers(cell: &str) -> bool {
+    cell.split_whitespace().filter(|word| is_value(word)).count() > 1
+}
+
+/// A damaged first row must be reported, not skipped as a title, so little is asked of it.
+fn starts_the_data(line: &str) -> bool {
+    let line = without_comment(line);
+    let cells = Separator::of(line).split(line);
+    let values = cells.iter().filter(|cell| is_value(cell)).count();
+    (values >= 2 && (values >= 3 || cells.len() == 3)) || (values > 0 && values == cells.len())
+}
+
+fn is_padding(letter: char) -> bool {
+    letter.is_whitespace() || matches!(letter, '"' | '\'' | '\u{feff}' | '\u{200b}' | '\u{1a}')
+}
+
+fn is_blank(line: &str) -> bool {
+    line.chars().all(|letter| is_padding(letter) || matches!(letter, ',' | ';' | '|'))
+}
+
+fn is_comment(line: &str) -> bool {
+    let line = line.trim_start_matches(is_padding);
+    line.starts_with(['#', '%']) || line.starts_with("//")
+}
+
+fn without_comment(line: &str) -> &str {
+    let trailing = line.match_indices('#').find(|(at, _)| line[..*at].ends_with([' ', '\t']));
+    if is_comment(line) { "" } else { trailing.map_or(line, |(at, _)| &line[..at]) }
+}

@@ -1,0 +1,1 @@
+//! Every format, and every way of saving one.
