@@ -1,8 +1,17 @@
 //! Recordings and driver messages in, trajectories out.
 
+mod calibration;
+pub mod driver;
+pub mod frames;
+pub mod messages;
+mod notes;
 pub mod oxford;
+mod polar;
 pub mod text;
 pub mod trajectory;
+pub mod wire;
+
+pub use notes::Notes;
 
 use std::path::{Path, PathBuf};
 
@@ -21,9 +30,29 @@ pub struct Input {
     pub truth: Option<PathBuf>,
     /// The radar's mount on `frames.base`, if the recording holds it.
     pub mount: Option<Mount>,
+    /// The frame that the radar's messages name, if any.
+    pub frame: String,
+    /// The times in the names of all of a folder's scans, readable or not.
+    pub file_stamps: Vec<i64>,
     pub events: Box<dyn Iterator<Item = Event>>,
 }
 
+impl Input {
+    pub fn new(settings: Settings, events: impl Iterator<Item = Event> + 'static) -> Self {
+        let events = Box::new(events);
+        Self {
+            settings,
+            expected_scans: None,
+            truth: None,
+            mount: None,
+            frame: String::new(),
+            file_stamps: Vec::new(),
+            events,
+        }
+    }
+}
+
+#[derive(Debug, PartialEq)]
 pub enum Event {
     /// Part of a stream, for the assembler.
     Spokes(Vec<Spoke>),

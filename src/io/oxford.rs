@@ -26,7 +26,7 @@ pub fn open(path: &Path, user: &Overrides, workers: &Workers) -> Result<Input> {
         .flatten()
         .map(|turn| turn.map_or_else(Event::Skipped, Event::Turn));
     let truth = Some(path.join("gt/radar_odometry.csv")).filter(|file| file.exists());
-    Ok(Input { settings, expected_scans, truth, mount: None, events: Box::new(events) })
+    Ok(Input { expected_scans, truth, ..Input::new(settings, events) })
 }
 
 fn read(file: &Path, resolution: f64) -> Result<Vec<Spoke>> {

@@ -1,11 +1,101 @@
 //! Text files as people save them.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::Path;
 
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, bail};
 
-/// The file's text without a byte-order mark, with `\n` line ends.
+/// A day of ground truth at 100 Hz is smaller.
+pub const MAX_TEXT_BYTES: u64 = 1 << 30;
+
+/// The file's text, decoded by [`decode`].
 pub fn read(path: &Path) -> Result<String> {
-    let text = std::fs::read_to_string(path).in_file(path)?;
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n"))
+    let read = || {
+        let file = File::open(path).about("cannot open it")?;
+        let metadata = file.metadata().about("cannot open it")?;
+        if metadata.is_dir() {
+            bail!("it is a folder, where a text file was expected");
+        }
+        let mut bytes = Vec::new();
+        if metadata.len() <= MAX_TEXT_BYTES {
+            file.take(MAX_TEXT_BYTES + 1).read_to_end(&mut bytes).about("cannot read it")?;
+        }
+        if metadata.len().max(bytes.len() as u64) > MAX_TEXT_BYTES {
+            bail!("it is larger than {MAX_TEXT_BYTES} bytes, the limit for a text file");
+        }
+        decode(&bytes)
+    };
+    read().in_file(path)
+}
+
+/// Text with `\n` line ends and plain spaces, from UTF-8, UTF-16, UTF-32 or a legacy code page.
+///
+/// Code pages cannot be told apart, but agree on ASCII, which is all that our formats give meaning
+/// to; their other bytes are read as Latin-1.
+pub fn decode(bytes: &[u8]) -> Result<String> {
+    // Without a byte-order mark, the zeros in the first character still show a wide encoding.
+    let text = match bytes {
+        [0xff, 0xfe, 0, 0, ..] | [1..=255, 0, 0, 0, ..] => utf32(bytes, u32::from_le_bytes),
+        [0, 0, 0xfe, 0xff, ..] | [0, 0, 0, 1..=255, ..] => utf32(bytes, u32::from_be_bytes),
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(bytes, u16::from_le_bytes),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(bytes, u16::from_be_bytes),
+        _ => {
+            let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+            let latin1 = |_| bytes.iter().copied().map(char::from).collect();
+            str::from_utf8(bytes).map_or_else(latin1, str::to_owned)
+        }
+    };
+    // A power cut leaves zeros at the end of a file, and DOS an end-of-file mark.
+    let text = text.trim_end_matches(['\0', '\u{1a}']);
+    if text.contains('\0') {
+        bail!("it is not a text file");
+    }
+    let plain = |character| match character {
+        '\u{feff}' | '\u{200b}' => None,
+        '\u{a0}' | '\u{202f}' => Some(' '),
+        '\u{2212}' => Some('-'),
+        '\r' => Some('\n'),
+        other => Some(other),
+    };
+    Ok(text.replace("\r\r\n", "\n").replace("\r\n", "\n").chars().filter_map(plain).collect())
+}
+
+fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> String {
+    let units = bytes.as_chunks().0.iter().copied().map(unit);
+    char::decode_utf16(units).map(|c| c.unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+}
+
+fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
+    let units = bytes.as_chunks().0.iter().copied().map(unit);
+    units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_and_line_end_gives_the_same_text() {
+        let expected = "a: 1 # 5\u{b0}\nb: -2\n";
+        for ending in ["\n", "\r\n", "\r", "\r\r\n"] {
+            for mark in ["", "\u{feff}"] {
+                let text = format!("{mark}{}", expected.replace('\n', ending));
+                let files: [Vec<u8>; 5] = [
+                    text.clone().into_bytes(),
+                    text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+                    text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+                    text.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+                    text.chars().filter_map(|c| u8::try_from(c).ok()).collect(),
+                ];
+                files.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), expected));
+            }
+        }
+    }
+
+    #[test]
+    fn a_binary_file_is_refused() {
+        let refusal = decode(b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR").unwrap_err();
+        assert!(refusal.to_string().contains("not a text file"));
+    }
 }

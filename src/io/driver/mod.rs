@@ -1,0 +1,194 @@
+//! Driver messages into spokes: one decoder for live topics and for bags.
+
+mod clock;
+mod fft;
+mod image;
+mod navtech;
+mod sector;
+#[cfg(test)]
+mod tests;
+mod topics;
+
+pub use topics::{Kind, SUPPORTED_TYPES, Topic, configuration_topic};
+
+use self::clock::Clock;
+use self::fft::FftStream;
+use self::image::ImageStream;
+use self::navtech::Configuration;
+use self::sector::SectorStream;
+use super::calibration::{Calibration, Scale};
+pub use super::wire::Encoding;
+use super::wire::{Header, Reader};
+use super::{Event, Notes};
+use crate::config::Settings;
+use crate::error::{Context, Result};
+use crate::radar::Chirp;
+
+const NO_CONFIGURATION: &str = "the radar's configuration message; `sensor.range_resolution` (metres a bin) and `input.encoder_size` (counts a turn) stand in for it";
+
+/// Turns the messages of one radar into spokes.
+pub struct Decoder {
+    radar: Radar,
+    packets: FftStream,
+    images: ImageStream,
+    sectors: SectorStream,
+}
+
+/// What is known of the radar, whichever messages it sends.
+struct Radar {
+    calibration: Calibration,
+    configuration: Option<Configuration>,
+    /// False once it is certain that no configuration will come.
+    may_be_configured: bool,
+    /// The last message could not be used for want of a configuration.
+    waiting: bool,
+    clock: Clock,
+    frame: String,
+    notes: Notes,
+}
+
+impl Decoder {
+    pub fn new(settings: &Settings, notes: Notes) -> Self {
+        let radar = Radar {
+            calibration: Calibration::new(settings),
+            configuration: None,
+            may_be_configured: true,
+            waiting: false,
+            clock: Clock::new(notes.clone()),
+            frame: String::new(),
+            notes,
+        };
+        Self {
+            radar,
+            packets: Default::default(),
+            images: Default::default(),
+            sectors: Default::default(),
+        }
+    }
+
+    /// Applies new settings from the next message on.
+    #[cfg(any(feature = "ros", test))]
+    pub fn reconfigure(&mut self, settings: &Settings) {
+        self.radar.calibration = Calibration::new(settings);
+    }
+
+    /// Stops waiting for a configuration: the settings stand in at once.
+    pub fn expect_no_configuration(&mut self) {
+        self.radar.may_be_configured = false;
+    }
+
+    /// Takes one message, of the radar or of its configuration. `receipt` times it only if it has
+    /// no time of its own. What cannot be used yet is held for a few turns, and comes out later.
+    pub fn decode(
+        &mut self,
+        kind: Kind,
+        encoding: Encoding,
+        bytes: &[u8],
+        receipt: i64,
+    ) -> Vec<Event> {
+        let mut events = Vec::new();
+        let decoded = Reader::new(encoding, bytes)
+            .and_then(|reader| self.read(kind, reader, receipt, &mut events))
+            .about(format_args!("{} of {} bytes", kind.description(), bytes.len()));
+        events.extend(decoded.err().map(Event::Skipped));
+        events
+    }
+
+    /// Ends the stream: gives up what was held.
+    pub fn finish(&mut self) -> Vec<Event> {
+        let mut events = Vec::new();
+        self.expect_no_configuration();
+        self.packets.finish(&mut self.radar, &mut events);
+        self.images.finish(&mut self.radar, &mut events);
+        events
+    }
+
+    /// To finish the sentence "waiting for ...", while messages come but cannot be used.
+    #[cfg(any(feature = "ros", test))]
+    pub fn waiting_for(&self) -> Option<&'static str> {
+        self.radar.waiting.then_some(NO_CONFIGURATION)
+    }
+
+    /// The frame that the latest message named. Navtech's name none.
+    pub fn frame(&self) -> &str {
+        &self.radar.frame
+    }
+
+    /// Nanoseconds added to the radar's clock to match `header.stamp`: zero if it is synchronised.
+    /// `None` if the messages do not carry both.
+    pub fn clock_offset(&self) -> Option<i64> {
+        self.radar.clock.offset()
+    }
+
+    fn read(
+        &mut self,
+        kind: Kind,
+        reader: Reader,
+        receipt: i64,
+        events: &mut Vec<Event>,
+    ) -> Result<()> {
+        let radar = &mut self.radar;
+        match kind {
+            Kind::Configuration => {
+                radar.configuration = Some(Configuration::read(&reader)?);
+                radar.waiting = false;
+                self.packets.release(radar, events);
+                self.images.release(radar, events);
+            }
+            Kind::Fft => self.packets.push(&reader, receipt, radar, events)?,
+            Kind::BScan | Kind::Image => self.images.push(kind, reader, receipt, radar, events)?,
+            Kind::Sector => events.push(Event::Spokes(self.sectors.read(reader, receipt, radar)?)),
+            Kind::Azimuth => events.push(azimuth_packet(reader, receipt, radar)?),
+        }
+        Ok(())
+    }
+}
+
+impl Radar {
+    /// Notes the frame, and gives the stamp; for a message with none, its receipt time.
+    fn stamp(&mut self, header: Header, receipt: i64) -> i64 {
+        if self.frame != header.frame {
+            self.frame = header.frame.into();
+        }
+        if header.stamp == 0 && receipt > 0 { receipt } else { header.stamp }
+    }
+
+    /// The scale of a message that does not state its own. A preset's fallback might be wrong, so
+    /// it serves only once the configuration is `overdue`.
+    fn scale(&self, overdue: bool) -> Option<Scale> {
+        let stated = self.configuration.map(|configuration| configuration.scale);
+        let certain = stated.is_some() || self.calibration.resolution.is_some();
+        let scale = self.calibration.scale(stated).ok();
+        let scale = scale.filter(|_| certain || overdue || !self.may_be_configured)?;
+        if !certain {
+            self.notes.add(format_args!(
+                "no configuration message has come: assuming bins of {} m (`sensor.range_resolution`)",
+                scale.resolution
+            ));
+        }
+        Some(scale)
+    }
+
+    fn encoder_size(&self) -> Option<u32> {
+        self.configuration.map(|configuration| configuration.encoder_size.into())
+    }
+}
+
+/// The event for a message that waited in vain.
+fn unconfigured() -> Event {
+    Event::Skipped(crate::Error::new(format_args!(
+        "a radar message came without {NO_CONFIGURATION}"
+    )))
+}
+
+fn azimuth_packet(mut reader: Reader, receipt: i64, radar: &mut Radar) -> Result<Event> {
+    let header = reader.header()?;
+    let [azimuth, resolution, offset] = reader.array()?;
+    let chirp = if reader.get::<u8>()? == 0 { Chirp::Up } else { Chirp::Down };
+    let power = reader.bytes()?;
+    reader.end()?;
+    let scale = radar.calibration.scale(Some(Scale { resolution, offset }))?;
+    let chirp = radar.calibration.chirp(0, Some(chirp));
+    let time = radar.stamp(header, receipt);
+    Ok(Event::Spokes(vec![scale.spoke(time, azimuth, chirp, power.into())]))
+}

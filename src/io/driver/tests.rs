@@ -1,0 +1,1 @@
+//! The decoder on messages built byte by byte.
