@@ -85,6 +85,7 @@ impl Pose2 {
 impl Mul for Pose2 {
     type Output = Self;
 
+    #[expect(clippy::suspicious_arithmetic_impl, reason = "composing rotations adds angles")]
     fn mul(self, other: Self) -> Self {
         let position = self.apply(other.translation());
         Self::new(position.x, position.y, self.yaw + other.yaw)
