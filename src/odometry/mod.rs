@@ -5,6 +5,8 @@ mod health;
 mod integrator;
 mod mount;
 mod pipeline;
+#[cfg(test)]
+mod tests;
 mod tracker;
 mod workers;
 

@@ -101,6 +101,11 @@ impl Pipeline {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn use_estimator(&mut self, estimator: impl estimator::Estimator) {
+        self.setup.estimator = Arc::new(estimator);
+    }
+
     /// From now on, estimates describe the base on which the radar sits at `mount`.
     pub fn follow_base(&mut self, mount: Mount) {
         self.setup.mount = mount;

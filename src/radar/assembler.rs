@@ -6,6 +6,7 @@
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use super::{Beam, MAX_SCAN_BYTES, MAX_SPOKES, Scan};
@@ -15,9 +16,10 @@ use crate::geometry::{seconds, wrap_angle};
 const WARM_UP: usize = 16;
 /// How long a scan waits for missing spokes, in turns: more than two marine packets.
 const PATIENCE: f64 = 0.04;
-/// Seconds. A larger step in time is believed only when further spokes confirm it.
-const CLOCK_TOLERANCE: f64 = 1.0;
-const CLOCK_WITNESSES: usize = 3;
+/// Seconds. A step in time outside this is believed only when further spokes confirm it.
+const CLOCK_TOLERANCE: RangeInclusive<f64> = -0.4..=1.0;
+/// More than one marine packet, whose spokes share a stamp.
+const CLOCK_WITNESSES: usize = 40;
 /// A first or last scan must span this share of a whole one; any other must hold this share.
 const WHOLE: f64 = 0.9;
 const USABLE: f64 = 0.25;
@@ -53,7 +55,7 @@ impl Assembler {
     /// Takes a spoke and gives whatever it completes.
     pub fn push(&mut self, beam: Arc<Beam>) -> Vec<Assembled> {
         self.counts.received += 1;
-        let apart = |a: i64, b: i64| seconds(a - b).abs() > CLOCK_TOLERANCE;
+        let apart = |a: i64, b: i64| !CLOCK_TOLERANCE.contains(&seconds(a - b));
         if self.latest_time.is_none_or(|latest| !apart(beam.time, latest)) {
             self.discard_off_clock();
             self.accept(beam);
@@ -233,7 +235,9 @@ impl Sweep {
         let tail =
             open - self.pending.partition_point(|(position, _)| *position <= last - PATIENCE);
         let tail_is_whole = tail as f64 > PATIENCE / self.step - 0.5;
-        tail_is_whole || self.usual().is_some_and(|usual| open >= usual.spokes)
+        // Holes that every turn has are a mask or uneven spacing, and not worth waiting for.
+        tail_is_whole
+            || self.recent.len() >= 2 && self.recent.iter().all(|shape| shape.spokes == open)
     }
 
     /// The fullest of the recent turns.

@@ -1,6 +1,8 @@
 //! What a spinning radar measures, whatever its make: spokes, scans and the sensor model.
 
 mod assembler;
+#[cfg(test)]
+mod assembler_tests;
 mod scan;
 mod sensor;
 mod spoke;

@@ -1,0 +1,196 @@
+//! The pipeline and the integrator, with an estimator that reads its answer from a script.
+
+use std::f64::consts::PI;
+use std::sync::{Arc, Mutex, mpsc};
+
+use super::*;
+use crate::estimator::{Estimator, Motion, Outcome, Prior, Tracked};
+use crate::geometry::{Pose2, Twist, independent, seconds};
+use crate::radar::{Scan, Spoke};
+
+const PERIOD: i64 = 250_000_000;
+const ARC: Twist = Twist { vx: 10.0, vy: 0.0, yaw_rate: 0.2 };
+
+#[derive(Clone, Copy, PartialEq)]
+enum Act {
+    Follow,
+    Lose,
+    Leap,
+    GiveNan,
+    PanicInFront,
+    PanicBehind,
+}
+
+struct Scripted {
+    twist: Twist,
+    script: fn(i64) -> Act,
+    /// The back end waits for this, so that a test can stall it.
+    gate: Arc<Mutex<()>>,
+}
+
+impl Estimator for Scripted {
+    type Frame = i64;
+    type State = Option<i64>;
+
+    fn describe(&self, scan: &Scan) -> i64 {
+        assert!((self.script)(scan.stamp / PERIOD) != Act::PanicInFront, "as scripted");
+        scan.stamp
+    }
+
+    fn track(&self, reference: &mut Option<i64>, stamp: i64, _: &Prior) -> Tracked {
+        drop(self.gate.lock());
+        let act = (self.script)(stamp / PERIOD);
+        assert!(act != Act::PanicBehind, "as scripted");
+        if act == Act::Lose {
+            return Outcome::Lost("as scripted").into();
+        }
+        let Some(since) = reference.replace(stamp) else { return Outcome::Started.into() };
+        let mut step = self.twist.over(seconds(stamp - since));
+        step.y += match act {
+            Act::Leap => 3.0,
+            Act::GiveNan => f64::NAN,
+            _ => 0.0,
+        };
+        let covariance = independent(0.02, 0.02, 0.001);
+        Outcome::Moved(Motion { since, step, covariance, doubt: None }).into()
+    }
+}
+
+struct Rig {
+    pipeline: Pipeline,
+    estimates: mpsc::Receiver<Estimate>,
+    gate: Arc<Mutex<()>>,
+}
+
+impl Rig {
+    fn new(twist: Twist, script: fn(i64) -> Act, threads: usize, overload: Overload) -> Self {
+        let (sender, estimates) = mpsc::channel();
+        let sink = move |step: Step| sender.send(step.estimate).unwrap();
+        let workers = Workers::new(threads).unwrap();
+        let mut pipeline = Pipeline::new(&Default::default(), &workers, overload, sink);
+        let gate = Arc::<Mutex<()>>::default();
+        pipeline.use_estimator(Scripted { twist, script, gate: gate.clone() });
+        Self { pipeline, estimates, gate }
+    }
+
+    fn push(&mut self, scans: impl IntoIterator<Item = i64>) {
+        for scan in scans {
+            let spoke =
+                |index: i64| Spoke::new(scan * PERIOD + index, index as f64, 1.0, vec![0, 1]);
+            self.pipeline.push_turn(vec![spoke(0), spoke(2)]).unwrap();
+        }
+    }
+
+    fn run(&mut self, scans: impl IntoIterator<Item = i64>) -> Vec<Estimate> {
+        self.push(scans);
+        self.pipeline.finish();
+        self.estimates.try_iter().collect()
+    }
+}
+
+fn on_the_arc(script: fn(i64) -> Act, scans: i64) -> Vec<Estimate> {
+    Rig::new(ARC, script, 2, Overload::Wait).run(0..scans)
+}
+
+fn error(estimate: &Estimate, twist: Twist) -> f64 {
+    twist.over(seconds(estimate.stamp - 1)).between(&estimate.pose).vector().norm()
+}
+
+fn statuses(estimates: &[Estimate]) -> String {
+    estimates.iter().map(|estimate| estimate.status.to_string().remove(0)).collect()
+}
+
+#[test]
+fn scans_come_out_in_order_on_any_number_of_threads() {
+    for threads in [1, 2, 7] {
+        let estimates = Rig::new(ARC, |_| Act::Follow, threads, Overload::Wait).run(0..300);
+        assert_eq!(statuses(&estimates), format!("i{}", "o".repeat(299)));
+        assert!(estimates.iter().all(|estimate| error(estimate, ARC) < 1e-6));
+        assert!((estimates[9].twist.vector() - ARC.vector()).norm() < 1e-9);
+    }
+}
+
+#[test]
+fn overload_drops_the_oldest_scans_counts_them_and_spans_the_gap() {
+    let mut rig = Rig::new(ARC, |_| Act::Follow, 1, Overload::DropOldest);
+    rig.run(0..2);
+    let gate = rig.gate.clone();
+    let stalled = gate.lock();
+    rig.push(2..30);
+    drop(stalled);
+    let estimates = rig.run([]);
+    let counts = rig.pipeline.counts();
+    assert!(estimates.len() <= 5);
+    assert_eq!(counts.estimated_scans + counts.dropped_scans, 30);
+    let newest = estimates.last().unwrap();
+    assert_eq!(newest.stamp / PERIOD, 29);
+    assert!(error(newest, ARC) < 1e-6);
+}
+
+#[test]
+fn a_bad_step_is_replaced_by_coasting() {
+    let script = |scan| match scan {
+        3 => Act::Leap,
+        6 => Act::GiveNan,
+        9 => Act::PanicInFront,
+        12 => Act::PanicBehind,
+        _ => Act::Follow,
+    };
+    let estimates = on_the_arc(script, 16);
+    assert_eq!(statuses(&estimates), "iooloolooldolloo");
+    assert!(estimates.iter().all(|estimate| error(estimate, ARC) < 1e-6));
+    assert!(estimates[3].reason.contains("health.max_acceleration"));
+}
+
+#[test]
+fn a_lost_pose_coasts_then_stands_and_resumes_without_a_jump() {
+    let estimates =
+        on_the_arc(|scan| if (5..35).contains(&scan) { Act::Lose } else { Act::Follow }, 38);
+    assert_eq!(statuses(&estimates), format!("ioooo{}doo", "l".repeat(30)));
+    assert!(error(&estimates[16], ARC) < 1e-6);
+    assert_eq!(estimates[17].pose, estimates[34].pose);
+    for pair in estimates.windows(2) {
+        assert!(pair[0].pose.between(&pair[1].pose).translation().norm() < 2.51);
+    }
+    let spread =
+        |estimate: &Estimate| estimate.pose_covariance[0][0] + estimate.pose_covariance[1][1];
+    assert!(estimates[..35].windows(2).all(|pair| spread(&pair[1]) > spread(&pair[0])));
+    assert!(spread(&estimates[34]).sqrt() > error(&estimates[34], ARC));
+}
+
+#[test]
+fn a_repeated_scan_is_stale_and_a_reset_returns_to_the_origin() {
+    let mut rig = Rig::new(ARC, |_| Act::Follow, 2, Overload::Wait);
+    assert_eq!(rig.run([0, 1, 1, 0, 2]).len(), 3);
+    assert_eq!(rig.pipeline.counts().stale_scans, 2);
+    rig.pipeline.reset();
+    let estimates = rig.run(0..2);
+    assert_eq!((statuses(&estimates).as_str(), estimates[0].pose), ("io", Pose2::IDENTITY));
+}
+
+#[test]
+fn the_base_drives_its_arc_however_the_radar_is_mounted() {
+    // The radar is 2 m ahead of the base, so it also moves to the left at 2 m times 0.2 rad/s.
+    let ahead = Pose2::new(2.0, 0.0, 0.0);
+    let backwards = Pose2::new(2.0, 0.0, PI);
+    for (pose, upside_down, seen) in [
+        (ahead, false, Twist { vx: 10.0, vy: 0.4, yaw_rate: 0.2 }),
+        (backwards, false, Twist { vx: -10.0, vy: -0.4, yaw_rate: 0.2 }),
+        (ahead, true, Twist { vx: 10.0, vy: -0.4, yaw_rate: -0.2 }),
+        (backwards, true, Twist { vx: -10.0, vy: 0.4, yaw_rate: -0.2 }),
+    ] {
+        let mut rig = Rig::new(seen, |_| Act::Follow, 1, Overload::Wait);
+        let mount = Mount { pose, upside_down };
+        rig.pipeline.follow_base(mount);
+        let last = rig.run(0..20).pop().unwrap();
+        assert!(error(&last, ARC) < 1e-6, "{mount:?}");
+        assert!((last.twist.vector() - ARC.vector()).norm() < 1e-9, "{mount:?}");
+        let lever_arm = last.twist_covariance[1][1] - last.twist_covariance[0][0];
+        assert!((lever_arm - 4.0 * last.twist_covariance[2][2]).abs() < 1e-9);
+        let base = mount.base_in_sensor();
+        assert!(
+            (base.inverse().adjoint() * seen.vector()).y.abs() < 1e-9,
+            "the base does not slip"
+        );
+    }
+}
