@@ -1,10 +1,42 @@
-//! `radar_odom simulate`.
+//! `radar_odom simulate`: a made-up recording, with ground truth.
 
-use crate::error::{Result, bail};
+use std::path::PathBuf;
+
+use indicatif::ProgressBar;
+
+use crate::error::Result;
+use crate::odometry::Workers;
+use crate::sim::{Simulation, Spec, folder};
 
 #[derive(clap::Args, Debug)]
-pub struct Arguments {}
+pub struct Arguments {
+    /// city, highway, open, tunnel or coast; options may follow, as in city,motion=rest
+    scenario: String,
+    /// A new folder, for scans and ground truth in the Oxford dataset's layout
+    #[arg(long, value_name = "DIR")]
+    out: PathBuf,
+    /// Chooses the route, the world and the noise [default: 1]
+    #[arg(long, value_name = "N")]
+    seed: Option<String>,
+    /// Turns of the antenna [default: those of 2.1 km on land, 450 at sea, or the whole route]
+    #[arg(long, value_name = "N")]
+    scans: Option<String>,
+    /// A trajectory to follow, in any format that `eval` reads
+    #[arg(long, value_name = "FILE")]
+    route: Option<String>,
+}
 
-pub fn main(_: Arguments) -> Result<()> {
-    bail!("not written yet")
+pub fn main(arguments: Arguments) -> Result<()> {
+    let Arguments { scenario, out, seed, scans, route } = arguments;
+    let mut spec = Spec::parse(scenario.strip_prefix("sim:").unwrap_or(&scenario))?;
+    for (key, value) in [("seed", seed), ("scans", scans), ("route", route)] {
+        value.map_or(Ok(()), |value| spec.set(key, &value))?;
+    }
+    let simulation = Simulation::new(spec)?;
+    let scans = simulation.delivered().len();
+    let progress = ProgressBar::new(scans as u64);
+    folder::write(simulation, &out, &Workers::new(0)?, || progress.inc(1))?;
+    progress.finish_and_clear();
+    println!("wrote {scans} simulated scans and their ground truth to {}", out.display());
+    Ok(())
 }

@@ -1,1 +1,174 @@
 //! A radar simulator, written from the physics.
+//!
+//! It shares no sensor model with the estimators, so that a wrong sign in one cannot cancel in the
+//! other. Each scan is a pure function of the [`Spec`] and its index.
+
+pub mod folder;
+
+mod antenna;
+mod faults;
+mod land;
+mod random;
+mod sea;
+mod spec;
+mod track;
+
+#[cfg(test)]
+mod tests;
+
+use std::f64::consts::TAU;
+use std::path::Path;
+use std::sync::Arc;
+
+pub use spec::Spec;
+
+use self::antenna::Antenna;
+use self::random::{Purpose, Random};
+use self::spec::{Fault, Packets};
+use self::track::Track;
+use crate::config::{Overrides, Settings};
+use crate::error::{Context, Error, Result, bail};
+use crate::geometry::Pose2;
+use crate::io::trajectory::{self, Stamped};
+use crate::io::{Event, Input};
+use crate::odometry::Workers;
+use crate::radar::{Chirp, Spoke};
+
+/// The time of the first spoke, in nanoseconds.
+const EPOCH: i64 = 1_600_000_000_000_000_000;
+/// The antenna's encoder has this many counts a turn, clockwise.
+pub const ENCODER_COUNTS: f64 = 5600.0;
+
+/// A world with a radar that moves through it.
+trait World: Send + Sync {
+    fn track(&self) -> &Track;
+
+    /// Scans in a run whose length is not given.
+    fn usual_scans(&self) -> usize;
+
+    /// Each spoke's power bins.
+    fn scan(&self, index: usize, fault: Fault) -> Vec<Vec<u8>>;
+}
+
+pub struct Simulation {
+    spec: Spec,
+    antenna: Antenna,
+    world: Box<dyn World>,
+    scans: usize,
+}
+
+impl Simulation {
+    pub fn new(spec: Spec) -> Result<Self> {
+        spec.check()?;
+        let options = &spec.options;
+        let mount = Pose2::new(options.mount_x, options.mount_y, options.mount_yaw.to_radians());
+        let antenna = if spec.at_sea() { sea::antenna(&spec) } else { land::antenna(&spec) };
+        let antenna = Antenna { mount, ..antenna? };
+
+        let file = Path::new(&options.route);
+        let follow = || Track::following(&trajectory::read(file)?, antenna.period).in_file(file);
+        let route = (!options.route.is_empty()).then(follow).transpose()?;
+        let available = route.as_ref().map(|route| (route.duration() / antenna.period) as usize);
+        if let Some((wanted, available)) = options.scans.zip(available)
+            && wanted > available
+        {
+            bail!("{}: the route lasts {available} scans, not {wanted}", file.display());
+        }
+
+        let world: Box<dyn World> = if spec.at_sea() {
+            Box::new(sea::Sea::new(&spec, antenna, route))
+        } else {
+            Box::new(land::Land::new(&spec, antenna, route))
+        };
+        let scans = options.scans.or(available).unwrap_or(world.usual_scans());
+        Ok(Self { spec, antenna, world, scans })
+    }
+
+    /// The indices of the scans that the radar delivers.
+    pub fn delivered(&self) -> Vec<usize> {
+        (0..self.scans).filter(|&scan| faults::fault_at(&self.spec, scan) != Fault::Gap).collect()
+    }
+
+    /// What a user would know of this radar, as settings.
+    pub fn known_settings(&self) -> Vec<(&'static str, String)> {
+        let Antenna { resolution, beam_width, mount, .. } = self.antenna;
+        let mut known = vec![
+            ("preset", if self.spec.at_sea() { "marine" } else { "oxford" }.to_owned()),
+            ("sensor.range_resolution", resolution.to_string()),
+            ("sensor.beam_width", beam_width.to_string()),
+        ];
+        if mount != Pose2::IDENTITY {
+            let values = [mount.x, mount.y, self.spec.options.mount_yaw].map(|v| v.to_string());
+            known.extend(["mount.x", "mount.y", "mount.yaw"].into_iter().zip(values));
+        }
+        known
+    }
+
+    /// One turn, in sweep order.
+    pub fn turn(&self, scan: usize) -> Vec<Spoke> {
+        let Antenna { spokes, bins, resolution, .. } = self.antenna;
+        let rows = match faults::fault_at(&self.spec, scan) {
+            Fault::Blank => vec![vec![0; bins]; spokes],
+            fault => self.world.scan(scan, fault),
+        };
+        let spoke = |(index, power)| {
+            let encoder = (index as f64 * ENCODER_COUNTS / spokes as f64).round();
+            let azimuth = -TAU * encoder / ENCODER_COUNTS;
+            let mut spoke = Spoke::new(self.stamp(scan, index), azimuth, resolution, power);
+            if land::chirps_down(self.spec.options.alternating_chirp, index) {
+                spoke.chirp = Chirp::Down;
+            }
+            spoke
+        };
+        rows.into_iter().enumerate().map(spoke).collect()
+    }
+
+    /// When a spoke is measured, in whole microseconds as Oxford's files hold them.
+    pub fn stamp(&self, scan: usize, spoke: usize) -> i64 {
+        EPOCH + 1000 * (self.antenna.time(scan, spoke as f64) * 1e6).round() as i64
+    }
+
+    /// The radar's pose in the middle of a scan.
+    pub fn truth(&self, scan: usize) -> Stamped {
+        let stamp = self.stamp(scan, 0).midpoint(self.stamp(scan, self.antenna.spokes - 1));
+        let base = self.world.track().pose(self.antenna.middle(scan));
+        Stamped { stamp, pose: base * self.antenna.mount }
+    }
+
+    /// The scan as a reader would yield it under `settings`.
+    fn event(&self, scan: usize, resolution: Option<f64>, offset: Option<f64>) -> Event {
+        let mut spokes = self.turn(scan);
+        for spoke in &mut spokes {
+            spoke.range_resolution = resolution.unwrap_or(spoke.range_resolution);
+            spoke.range_offset = offset.unwrap_or(0.0);
+        }
+        let mut random = Random::new(self.spec.seed(), Purpose::Packets, scan as u64);
+        match self.spec.options.packets {
+            Packets::Turns => Event::Turn(spokes),
+            packets => Event::Spokes(faults::deliver(spokes, packets, &mut random)),
+        }
+    }
+}
+
+/// Opens `spec`, such as `city,seed=3`, as a recording. Also gives the radar's true pose at each
+/// scan.
+pub fn open(spec: &str, user: &Overrides, workers: &Workers) -> Result<(Input, Vec<Stamped>)> {
+    let simulation = Arc::new(Simulation::new(Spec::parse(spec)?)?);
+    let mut implied = Overrides::default();
+    for (key, value) in simulation.known_settings() {
+        implied.set(key, value, "the simulator");
+    }
+    let settings = Settings::resolve(&implied, user)?;
+    let (resolution, offset) = (settings.sensor().range_resolution, settings.sensor().range_offset);
+
+    let scans = simulation.delivered();
+    let truth = scans.iter().map(|&scan| simulation.truth(scan)).collect();
+    let expected_scans = Some(scans.len() as u64);
+    let tasks = scans.into_iter().map(move |scan| {
+        let simulation = simulation.clone();
+        move || simulation.event(scan, resolution, offset)
+    });
+    let failed = || Event::Skipped(Error::new("the simulator failed to make a scan"));
+    let events = workers.read_ahead(tasks).map(move |event| event.unwrap_or_else(failed));
+    Ok((Input { expected_scans, ..Input::new(settings, events) }, truth))
+}

@@ -1,0 +1,235 @@
+//! What comes back from the things in sight: directly, as flashes, and by way of mirrors.
+
+use std::f64::consts::TAU;
+
+use super::sweep::{Point, Shadows, Sighting, Sweep};
+use super::things::{Scatter, Side, Thing};
+use crate::geometry::Vec2;
+use crate::sim::random::{Purpose, Random};
+
+/// Metres, at 76.5 GHz.
+pub const WAVELENGTH: f64 = 0.003_919;
+/// Metres. The receiver's filter makes up for spreading within this range; beyond it, power falls
+/// as the square of range.
+const LEVEL_RANGE: f32 = 16.0;
+/// Radians above or below the beam at which an echo has half its power.
+const ELEVATION_WIDTH: f32 = 0.03;
+/// An amplitude that is lost in the noise.
+const FAINT: f32 = 1.0;
+/// Metres that a scatterer's bright spot wanders as it is seen from other directions.
+const WANDER: f32 = 0.15;
+/// Ghosts are traced in this many mirrors, the widest in view, for echoes of this amplitude.
+const MIRRORS: usize = 4;
+const MIRRORED: f32 = 30.0;
+
+/// One path from the radar and back.
+#[derive(Clone, Copy)]
+pub struct Echo {
+    /// Where the beam's middle crosses it, in spokes.
+    pub spoke: f32,
+    /// Half the path, in metres, and its rate in metres a second.
+    pub range: f32,
+    pub range_rate: f32,
+    pub amplitude: f32,
+    /// In turns.
+    pub phase: f32,
+}
+
+/// Sums up one scan's echoes.
+struct Gatherer<'a> {
+    sweep: &'a Sweep,
+    shadows: Shadows,
+    tilt: Vec2,
+    random: &'a mut Random,
+    echoes: Vec<Echo>,
+    /// The scatterers that are bright enough to have ghosts.
+    bright: Vec<(Point, Echo)>,
+}
+
+/// `tilt` is the slope of the plane that the beam sweeps.
+pub fn gather(things: &[Thing], sweep: &Sweep, tilt: Vec2, random: &mut Random) -> Vec<Echo> {
+    let centre = sweep.centre();
+    let obstacles = things.iter().filter(|thing| thing.material.loss > 0).flat_map(|thing| {
+        // Set in from the surface, so that a side seen at a glancing angle does not hide itself.
+        let sides = thing.sides(thing.material.relief + 0.25).into_iter();
+        let facing = sides.filter(|side| side.coordinates(centre).y > 0.0);
+        facing.map(|side| (side, thing.velocity, thing.material.loss))
+    });
+    let shadows = Shadows::cast(sweep, obstacles);
+    let echoes = Vec::with_capacity(8192);
+    let mut gatherer = Gatherer { sweep, shadows, tilt, random, echoes, bright: Vec::new() };
+
+    let mut mirrors = Vec::new();
+    for thing in things {
+        gatherer.fill(thing);
+        for (index, side) in thing.sides(0.0).iter().enumerate() {
+            let radar = side.coordinates(centre);
+            if radar.y > 0.0 {
+                gatherer.cover(thing, side, index);
+                let width = (side.length - radar.x).atan2(radar.y) + radar.x.atan2(radar.y);
+                mirrors.push((width * f64::from(thing.material.mirror), *side, thing));
+            }
+        }
+    }
+    mirrors.sort_by(|a, b| b.0.total_cmp(&a.0));
+    for (_, side, thing) in mirrors.iter().take(MIRRORS) {
+        gatherer.reflect(thing, side);
+    }
+    gatherer.echoes
+}
+
+fn amplitude_of(decibels: f32) -> f32 {
+    (decibels * (std::f32::consts::LOG2_10 / 20.0)).exp2()
+}
+
+fn spreading(range: f32) -> f32 {
+    1.7 / (1.0 + (range / LEVEL_RANGE).powi(2)).sqrt()
+}
+
+/// Nearly a sine, of an angle in turns.
+fn wave(turns: f32) -> f32 {
+    let centred = turns - (turns + 0.5f32.copysign(turns)) as i32 as f32;
+    16.0 * centred * (0.5 - centred.abs())
+}
+
+/// The carrier's phase over a path. It is this that makes speckle, and changes it with viewpoint.
+fn phase_of(range: f64) -> f32 {
+    let turns = range * (2.0 / WAVELENGTH);
+    (turns - f64::from(turns as i32)) as f32
+}
+
+impl Gatherer<'_> {
+    /// The scatterers within a thing.
+    fn fill(&mut self, thing: &Thing) {
+        let scatter = thing.material.filling;
+        let mut layout = Random::new(thing.seed, Purpose::Surface, 0);
+        let (rotation, centre) = (thing.pose.rotation(), thing.pose.translation());
+        for _ in 0..(scatter.density * thing.size.product() + layout.between(0.0, 1.0)) as usize {
+            let [x, y, height, _] = layout.four().map(f64::from);
+            let inside = Vec2::new(x - 0.5, y - 0.5).component_mul(&thing.size);
+            let position = centre + rotation * inside;
+            self.scatter(thing, scatter, position, 2.5 * height - 1.7, 1.0, &mut layout);
+        }
+    }
+
+    /// The scatterers on a side that faces the radar, and its flash.
+    fn cover(&mut self, thing: &Thing, side: &Side, index: usize) {
+        let material = thing.material;
+        let radar = side.coordinates(self.sweep.centre());
+        let mut layout = Random::new(thing.seed, Purpose::Surface, 1 + index as u64);
+        for (scatter, is_skin) in [(material.skin, true), (material.fittings, false)] {
+            let count = (scatter.density * side.length + layout.between(0.0, 1.0)) as u32;
+            for place in 0..count {
+                let [along, depth, height, _] = layout.four().map(f64::from);
+                let (along, depth, height, facing) = if is_skin {
+                    let along = (f64::from(place) + along) / f64::from(count) * side.length;
+                    let cosine = radar.y / Vec2::new(along - radar.x, radar.y).norm();
+                    (along, 0.3 * depth, 0.0, 0.25 + 0.75 * cosine as f32)
+                } else {
+                    (along * side.length, 1.5 * depth - 0.5, 2.5 * height - 1.5, 1.0)
+                };
+                let position = side.point(along, -depth * material.relief);
+                self.scatter(thing, scatter, position, height, facing, &mut layout);
+            }
+        }
+        if let Some(level) = material.flash
+            && (0.0..side.length).contains(&radar.x)
+        {
+            let uneven = 6.0 * wave(0.3 * radar.x as f32) + 10.0 * (layout.four()[0] - 0.7);
+            let point = Point { position: side.point(radar.x, 0.0), velocity: thing.velocity };
+            self.sweep.crossings(point, |seen| {
+                let level = level + uneven - self.shadows.loss(&seen, seen.range);
+                let amplitude = amplitude_of(level) * spreading(seen.range as f32);
+                self.echoes.push(echo(&seen, seen.range, amplitude));
+            });
+        }
+    }
+
+    /// One scatterer, `height` metres above the radar. Its nature is drawn from `layout`.
+    fn scatter(
+        &mut self,
+        thing: &Thing,
+        scatter: Scatter,
+        position: Vec2,
+        height: f64,
+        facing: f32,
+        layout: &mut Random,
+    ) {
+        let ([a, b, c, lobes], [lobe_phase, wander_phase, ..]) = (layout.four(), layout.four());
+        let level = scatter.level + scatter.spread * 2.0 * (a + b + c - 1.5);
+        let point = Point { position, velocity: thing.velocity };
+        self.sweep.crossings(point, |seen| {
+            let level = level - self.shadows.loss(&seen, seen.range);
+            if level < 3.0 || seen.range > self.sweep.antenna.range() {
+                return;
+            }
+            // Whole numbers of lobes, so that the pattern closes on itself.
+            let aspect = ((seen.bearing - thing.pose.yaw) * (1.0 / TAU)) as f32;
+            let lobes = (3.0 + 30.0 * lobes * lobes) as i32 as f32;
+            let pattern = 0.9 * scatter.spread * wave(lobes * aspect + lobe_phase);
+            let wander = WANDER * scatter.spread / 6.0 * wave(lobes * aspect + wander_phase);
+            let elevation = (height / seen.range - self.tilt.dot(&seen.direction)) as f32;
+            let off_beam = (1.0 + (elevation / ELEVATION_WIDTH).powi(2)).sqrt();
+            let amplitude =
+                amplitude_of(level + pattern) * facing * spreading(seen.range as f32) / off_beam;
+            if amplitude < FAINT {
+                return;
+            }
+            let mut echo = echo(&seen, (seen.range.powi(2) + height * height).sqrt(), amplitude);
+            echo.range += wander;
+            if thing.material.restless {
+                echo.phase = self.random.four()[0];
+            }
+            self.echoes.push(echo);
+            if amplitude > MIRRORED {
+                self.bright.push((point, echo));
+            }
+        });
+    }
+
+    /// The ghosts that one side makes of everything bright.
+    fn reflect(&mut self, thing: &Thing, side: &Side) {
+        let radar = side.coordinates(self.sweep.centre());
+        for (point, direct) in &self.bright {
+            let target = side.coordinates(point.position);
+            let share = radar.y / (radar.y + target.y);
+            let bounce = radar.x + (target.x - radar.x) * share;
+            if target.y < 1.0 || !(0.0..side.length).contains(&bounce) {
+                continue;
+            }
+            let outward = side.outward();
+            let approach = (point.velocity - thing.velocity).dot(&outward);
+            let image = Point {
+                position: side.point(target.x, -target.y),
+                velocity: point.velocity - outward * (2.0 * approach),
+            };
+            self.sweep.crossings(image, |seen| {
+                let hidden = self.shadows.loss(&seen, seen.range * share - 1.0);
+                let once = thing.material.mirror
+                    * (amplitude_of(-hidden) * spreading(seen.range as f32)
+                        / spreading(direct.range))
+                    .sqrt();
+                self.echoes.push(echo(&seen, seen.range, direct.amplitude * once * once));
+                // Out one way and back the other: seen in both directions, through the skirts of
+                // the beam. These ghosts move as nothing real does.
+                let range = (seen.range + f64::from(direct.range)) / 2.0;
+                let mut mixed = echo(&seen, range, 0.0);
+                mixed.range_rate = (mixed.range_rate + direct.range_rate) / 2.0;
+                let apart = (mixed.spoke - direct.spoke) * self.sweep.antenna.step() as f32;
+                mixed.amplitude =
+                    direct.amplitude * once * (0.05 + 1.0 / (1.0 + (apart / 0.05).powi(2)));
+                self.echoes.extend([mixed, Echo { spoke: direct.spoke, ..mixed }]);
+            });
+        }
+    }
+}
+
+fn echo(seen: &Sighting, range: f64, amplitude: f32) -> Echo {
+    Echo {
+        spoke: seen.spoke as f32,
+        range: range as f32,
+        range_rate: seen.range_rate as f32,
+        amplitude,
+        phase: phase_of(range),
+    }
+}

@@ -1,0 +1,111 @@
+//! A Navtech CTS350-X on a car.
+
+mod drive;
+mod echoes;
+mod receiver;
+mod road;
+mod scenery;
+mod sweep;
+mod things;
+mod traffic;
+
+use self::receiver::Receiver;
+use self::road::Road;
+use self::scenery::Scenery;
+use self::sweep::Sweep;
+use self::traffic::Traffic;
+use super::World;
+use super::antenna::Antenna;
+use super::random::{Purpose, Random, Wander};
+use super::spec::{Fault, Motion, Spec};
+use super::track::{Track, heading};
+use crate::error::Result;
+use crate::geometry::{Pose2, Vec2, perpendicular};
+
+/// Metres a bin, at the radar's own number of bins.
+const RESOLUTION: f64 = 0.0438;
+const BINS: usize = 3768;
+
+pub fn antenna(spec: &Spec) -> Result<Antenna> {
+    let (spokes, bins) = spec.size(400, BINS)?;
+    let resolution = RESOLUTION * (BINS as f64 / bins as f64);
+    // A beam narrower than the gap between spokes would miss things altogether.
+    let beam_width = (360.0 / spokes as f64).max(1.8);
+    Ok(Antenna { spokes, bins, resolution, period: 0.25, beam_width, mount: Pose2::IDENTITY })
+}
+
+pub fn chirps_down(alternating: bool, spoke: usize) -> bool {
+    alternating && spoke % 2 == 1
+}
+
+pub struct Land {
+    seed: u64,
+    antenna: Antenna,
+    usual_scans: usize,
+    track: Track,
+    road: Road,
+    scenery: Scenery,
+    traffic: Traffic,
+    receiver: Receiver,
+    /// The road's unevenness, along and across it.
+    bumps: [Wander; 2],
+}
+
+impl Land {
+    pub fn new(spec: &Spec, antenna: Antenna, route: Option<Track>) -> Self {
+        let wanted = spec.options.scans.unwrap_or(0) as f64 * antenna.period;
+        let track = route.unwrap_or_else(|| match spec.options.motion {
+            Motion::Travel => drive::travel(spec, wanted),
+            Motion::Rest => Track::straight(0.0, wanted.max(600.0)),
+            Motion::Crawl => Track::straight(Track::CRAWL, wanted.max(60.0)),
+        });
+        let road = Road::along(&track);
+        let mut random = Random::new(spec.seed(), Purpose::Route, 1);
+        Self {
+            seed: spec.seed(),
+            antenna,
+            usual_scans: (track.duration() / antenna.period) as usize,
+            scenery: Scenery::new(spec, &road, &track),
+            traffic: Traffic::new(spec),
+            receiver: Receiver::new(antenna, spec.options.alternating_chirp),
+            bumps: [25.0, 35.0].map(|wavelength| Wander::new(&mut random, wavelength)),
+            track,
+            road,
+        }
+    }
+
+    /// The slope of the plane that the beam sweeps. The car pitches and rolls with the road, and
+    /// on its springs as it accelerates.
+    fn tilt(&self, time: f64) -> Vec2 {
+        const RADIANS_PER_ACCELERATION: f64 = 0.005;
+        const BUMPS: f64 = 0.007;
+        let [before, now, after] = [-0.25, 0.0, 0.25].map(|delay| self.track.at(time + delay));
+        let acceleration = (before + after - 2.0 * now).xy() / 0.25f64.powi(2);
+        let [pitch, roll] = self.bumps.each_ref().map(|bumps| BUMPS * bumps.at(now.w));
+        let ahead = heading(now.z);
+        acceleration * RADIANS_PER_ACCELERATION + ahead * pitch + perpendicular(ahead) * roll
+    }
+}
+
+impl World for Land {
+    fn track(&self) -> &Track {
+        &self.track
+    }
+
+    fn usual_scans(&self) -> usize {
+        self.usual_scans
+    }
+
+    fn scan(&self, index: usize, fault: Fault) -> Vec<Vec<u8>> {
+        let time = self.antenna.middle(index);
+        let sweep = Sweep::new(&self.antenna, &self.track, index);
+        let mut things = self.scenery.near(sweep.centre(), self.antenna.range());
+        things.extend(self.traffic.at(time, &self.road, &self.track));
+        if fault == Fault::Lorry {
+            things.push(traffic::lorry_alongside(time, &self.road, &self.track));
+        }
+        let mut random = Random::new(self.seed, Purpose::Scan, index as u64);
+        let echoes = echoes::gather(&things, &sweep, self.tilt(time), &mut random);
+        self.receiver.record(&echoes, fault, &mut random)
+    }
+}

@@ -1,0 +1,179 @@
+//! When the beam of a moving radar crosses a point, and what stands in its way.
+
+use super::things::Side;
+use crate::geometry::Vec2;
+use crate::sim::antenna::{Antenna, Look};
+use crate::sim::track::Track;
+
+/// Shadows are cast along this many rays a turn.
+const RAYS: f64 = 1600.0;
+
+/// A point that moves evenly, placed in the middle of the scan.
+#[derive(Clone, Copy)]
+pub struct Point {
+    pub position: Vec2,
+    pub velocity: Vec2,
+}
+
+/// A point as the beam crosses it.
+#[derive(Clone, Copy)]
+pub struct Sighting {
+    /// Between two spokes, and perhaps a little outside the turn.
+    pub spoke: f64,
+    pub range: f64,
+    /// Metres a second; negative when closing.
+    pub range_rate: f64,
+    /// From the radar to the point, in the world's frame: a unit vector and its angle.
+    pub direction: Vec2,
+    pub bearing: f64,
+}
+
+/// One turn of the antenna, with a little before and after it for the beam's skirts.
+pub struct Sweep {
+    pub antenna: Antenna,
+    looks: Vec<Look>,
+    /// Spokes before the first and after the last.
+    margin: usize,
+}
+
+/// `atan2` to 0.0001 rad, and far better near zero.
+fn angle_of(across: f64, along: f64) -> f64 {
+    let steep = across.abs() > along.abs();
+    let ratio = if steep { along / across } else { across / along }.abs().min(1.0);
+    let square = ratio * ratio;
+    let series =
+        1.0 + square * (-0.33168 + square * (0.18449 + square * (-0.09045 + square * 0.02306)));
+    let angle = if steep { std::f64::consts::FRAC_PI_2 - ratio * series } else { ratio * series };
+    if along < 0.0 { std::f64::consts::PI - angle } else { angle }.copysign(across)
+}
+
+impl Sweep {
+    pub fn new(antenna: &Antenna, track: &Track, scan: usize) -> Self {
+        let margin = antenna.spokes / 16;
+        let spokes = -(margin as isize)..(antenna.spokes + margin) as isize;
+        let looks = spokes.map(|spoke| antenna.look(track, scan, spoke)).collect();
+        Self { antenna: *antenna, looks, margin }
+    }
+
+    fn halfway(&self) -> &Look {
+        &self.looks[self.looks.len() / 2]
+    }
+
+    /// The radar's position in the middle of the turn.
+    pub fn centre(&self) -> Vec2 {
+        self.halfway().position
+    }
+
+    /// Calls `seen` for each crossing. Something straight ahead may be crossed at both ends of the
+    /// turn.
+    pub fn crossings(&self, point: Point, mut seen: impl FnMut(Sighting)) {
+        let turn = self.antenna.spokes as f64;
+        let halfway = (self.looks.len() / 2 - self.margin) as f64;
+        let guess = halfway + self.spokes_to_go(self.halfway(), point.position - self.centre());
+        for guess in [guess, guess + turn.copysign(halfway - guess)] {
+            if (guess - halfway).abs() < 0.57 * turn {
+                let sighting = self.crossing_near(guess, point);
+                if (sighting.spoke - halfway).abs() < 0.54 * turn {
+                    seen(sighting);
+                }
+            }
+        }
+    }
+
+    fn spokes_to_go(&self, look: &Look, offset: Vec2) -> f64 {
+        let per_radian = self.antenna.spokes as f64 * (1.0 / std::f64::consts::TAU);
+        -angle_of(look.boresight.perp(&offset), look.boresight.dot(&offset)) * per_radian
+    }
+
+    /// Moves the radar to where it is at the guessed spoke, and guesses again until they agree.
+    fn crossing_near(&self, mut spoke: f64, point: Point) -> Sighting {
+        let margin = self.margin as f64;
+        let mut tries = 0;
+        loop {
+            let index = ((spoke + margin + 0.5) as i32).clamp(0, self.looks.len() as i32 - 1);
+            let look = &self.looks[index as usize];
+            let offset = point.position + point.velocity * look.delay - look.position;
+            let to_go = self.spokes_to_go(look, offset);
+            spoke = f64::from(index) - margin + to_go;
+            tries += 1;
+            if to_go.abs() < 0.7 || tries == 4 {
+                let range = offset.norm().max(1e-3);
+                let direction = offset * range.recip();
+                let range_rate = (point.velocity - look.velocity).dot(&direction);
+                let spoke_time = self.looks[1].delay - self.looks[0].delay;
+                let range = range + range_rate * to_go * spoke_time;
+                let bearing = look.bearing - to_go * self.antenna.step();
+                return Sighting { spoke, range, range_rate, direction, bearing };
+            }
+        }
+    }
+}
+
+/// Decibels lost on the way to each metre of each ray.
+pub struct Shadows {
+    /// A row of rays for each metre.
+    loss: Vec<u8>,
+    rays: usize,
+    metres: usize,
+    rays_a_spoke: f64,
+    margin: f64,
+}
+
+impl Shadows {
+    /// `obstacles` are sides, each with its velocity and its loss.
+    pub fn cast(sweep: &Sweep, obstacles: impl Iterator<Item = (Side, Vec2, u8)>) -> Self {
+        let rays_a_spoke = RAYS / sweep.antenna.spokes as f64;
+        let rays = (sweep.looks.len() as f64 * rays_a_spoke) as usize;
+        let metres = sweep.antenna.range() as usize + 2;
+        let margin = sweep.margin as f64;
+        let mut shadows = Self { loss: vec![0; rays * metres], rays, metres, rays_a_spoke, margin };
+        for (side, velocity, loss) in obstacles {
+            // Short pieces, because the radar moves while it sweeps along a side.
+            let pieces = (side.length / 6.0).ceil();
+            let point = |piece: f64| Point {
+                position: side.point(side.length * piece / pieces, 0.0),
+                velocity,
+            };
+            for piece in (0..pieces as u32).map(f64::from) {
+                sweep.crossings(point(piece + 0.5), |middle| {
+                    let ends = [piece, piece + 1.0];
+                    shadows
+                        .mark(ends.map(|end| sweep.crossing_near(middle.spoke, point(end))), loss);
+                });
+            }
+        }
+        for metre in 1..metres {
+            let (nearer, farther) = shadows.loss[(metre - 1) * rays..].split_at_mut(rays);
+            farther.iter_mut().zip(nearer).for_each(|(far, near)| *far = far.saturating_add(*near));
+        }
+        shadows
+    }
+
+    fn ray(&self, sighting: &Sighting) -> f64 {
+        (sighting.spoke + self.margin) * self.rays_a_spoke
+    }
+
+    fn mark(&mut self, [from, to]: [Sighting; 2], loss: u8) {
+        let (start, end) = (self.ray(&from), self.ray(&to));
+        let first_after = |ray: f64| ((ray + 1.0) as usize).min(self.rays);
+        // Along a straight side it is the inverse of range that changes evenly.
+        let slope = (to.range.recip() - from.range.recip()) / (end - start);
+        for ray in first_after(start.min(end))..first_after(start.max(end)) {
+            let range = (from.range.recip() + slope * (ray as f64 - start)).recip();
+            let metre = (range + 1.0) as usize;
+            if metre < self.metres {
+                let cell = &mut self.loss[metre * self.rays + ray];
+                *cell = cell.saturating_add(loss);
+            }
+        }
+    }
+
+    /// Decibels lost on the way to `range`, in the direction of a sighting.
+    pub fn loss(&self, sighting: &Sighting, range: f64) -> f32 {
+        let ray = self.ray(sighting).clamp(0.0, (self.rays - 2) as f64);
+        let whole = ray as u32;
+        let cell = (range as u32 as usize).min(self.metres - 1) * self.rays + whole as usize;
+        let [left, right] = [self.loss[cell], self.loss[cell + 1]].map(f32::from);
+        left + (right - left) * (ray - f64::from(whole)) as f32
+    }
+}
