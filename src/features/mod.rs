@@ -4,5 +4,21 @@ pub mod cen2018;
 pub mod cen2019;
 pub mod interference;
 pub mod k_strongest;
+mod multipath;
 pub mod shi_tomasi;
 pub mod surfel;
+pub mod voxel;
+
+/// Metres. The landmark methods' lengths suit bins up to this long, and grow with longer ones.
+pub const COARSEST_BIN: f64 = 0.25;
+
+/// Drops all but the `count` strongest items, and keeps their order.
+pub fn keep_strongest<T>(items: &mut Vec<T>, count: usize, strength: impl Fn(&T) -> f64) {
+    if items.len() <= count {
+        return;
+    }
+    let mut strengths: Vec<f64> = items.iter().map(&strength).collect();
+    let (kept, &mut bar, _) = strengths.select_nth_unstable_by(count, |a, b| b.total_cmp(a));
+    let mut ties = 0..kept.iter().filter(|&&kept| kept == bar).count();
+    items.retain(|item| strength(item) > bar || (strength(item) == bar && ties.next().is_some()));
+}

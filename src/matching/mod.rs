@@ -1,7 +1,46 @@
 //! Which feature of one scan is which of another.
 
+mod cartesian;
+pub mod distances;
 pub mod klt;
 pub mod local_map;
+pub mod nearest;
 pub mod orb;
 pub mod rsd;
 pub mod spectral;
+
+use crate::geometry::Vec2;
+
+/// A landmark of the earlier scan and one of the later, by their indices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Match {
+    pub previous: usize,
+    pub current: usize,
+}
+
+/// One point as two scans saw it. The step that is sought takes `current` to `previous`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Pair {
+    pub previous: Vec2,
+    pub current: Vec2,
+}
+
+/// `atan2(y, x)` in turns, from 0 to 1, within 0.01°, in a form that vectorises.
+#[inline(always)]
+fn bearing_in_turns(x: f32, y: f32) -> f32 {
+    let steep = y.abs() > x.abs();
+    let (short, long) = if steep { (x.abs(), y.abs()) } else { (y.abs(), x.abs()) };
+    let slope = short / (long + f32::MIN_POSITIVE);
+    let square = slope * slope;
+    let series = 0.999_215 + square * (-0.321_182 + square * (0.146_277 - square * 0.038_993));
+    let octant = slope * series * (1.0 / std::f32::consts::TAU);
+    let quadrant = if steep { 0.25 - octant } else { octant };
+    let half = if x < 0.0 { 0.5 - quadrant } else { quadrant };
+    if y < 0.0 { 1.0 - half } else { half }
+}
+
+/// The nearest whole number, for values from 0 to 2²². A cast would saturate, and not vectorise.
+#[inline(always)]
+fn rounded(value: f32) -> u32 {
+    (value + 8_388_608.0).to_bits() & 0x3f_ffff
+}

@@ -1,0 +1,262 @@
+//! The six estimators that match landmarks between two scans: a detector, a matcher and a solver.
+//!
+//! The estimator's name chooses the solver, and by default the other two parts as its paper has
+//! them. Inside this module lengths are in a frame's `unit`, which is a metre on land radars.
+
+mod cen2018;
+mod constant_curvature;
+mod mc_ransac;
+mod orora;
+mod ransac;
+mod settings;
+mod trust;
+mod view;
+
+use std::sync::Arc;
+
+pub use settings::LandmarkSettings;
+use settings::{Detector, Matcher};
+use tracing::trace_span;
+use view::{Landmarks, View};
+
+use super::{
+    AnyEstimator, Estimator, EstimatorName, EstimatorSettings, Mark, Motion, Outcome, Prior, Role,
+    Tracked,
+};
+use crate::features::cen2018::Variant;
+use crate::features::{self, COARSEST_BIN, cen2019, keep_strongest, voxel};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, nanoseconds};
+use crate::matching::{Match, orb};
+use crate::radar::{Echo, Peak, Scan, SensorSettings, Spoke};
+use crate::solve::knob;
+
+const FEWEST_LANDMARKS: usize = 20;
+const FEWEST_MATCHES: usize = 8;
+const FEWEST_INLIERS: usize = 4;
+/// More ORB matches, as at a standstill, would cost time and add nothing.
+const MOST_ORB_MATCHES: usize = 500;
+const MOST_DESCRIBED: usize = 600;
+
+pub fn build(settings: &EstimatorSettings) -> Arc<dyn AnyEstimator> {
+    Arc::new(LandmarkEstimator::new(settings))
+}
+
+/// The pose of the radar at the later of two scans in its frame at the earlier, found with no guess.
+/// `None` if the scans do not agree. The echoes may come from any detector; `interval` and `period`
+/// are the seconds between the scans and for one turn.
+pub fn align(
+    echoes: [&[Echo]; 2],
+    interval: f64,
+    period: f64,
+    sensor: &SensorSettings,
+) -> Option<Pose2> {
+    let [previous, current] = [(echoes[0], 0.0), (echoes[1], interval)].map(|(echoes, time)| {
+        let mut echoes = voxel::sample(echoes, 0.8);
+        keep_strongest(&mut echoes, 1000, |echo| echo.strength);
+        let described = cen2018::describe(&echoes, sensor, MOST_DESCRIBED / 2);
+        (Landmarks::new(nanoseconds(time), period, echoes, sensor), described)
+    });
+    let mut view = View::new([&previous.0, &current.0], sensor, Twist::ZERO);
+    let (step, _) = cen2018::align(&view, [&previous.1, &current.1], &Default::default())?;
+    view.correct_for(step);
+    let (step, _) = view.settle(step, 12)?;
+    trust::judge(&view, step).ok().map(|_| step)
+}
+
+/// A solver's answer.
+struct Fit {
+    step: Pose2,
+    /// The indices of the matches that it rests on.
+    inliers: Vec<usize>,
+}
+
+struct LandmarkEstimator {
+    detector: Detector,
+    matcher: Matcher,
+    solver: EstimatorName,
+    voxel: f64,
+    pattern: orb::Pattern,
+    settings: LandmarkSettings,
+    sensor: SensorSettings,
+}
+
+struct Frame {
+    /// Metres. More than one where the bins are long, as at sea, so that every length grows too.
+    unit: f64,
+    landmarks: Landmarks,
+    descriptors: Descriptors,
+}
+
+enum Descriptors {
+    Radial(cen2018::Described),
+    Orb(orb::Descriptors),
+}
+
+#[derive(Default)]
+struct State {
+    /// The last scan that was tracked.
+    reference: Option<Frame>,
+    /// A later one that matched nothing. Either it was bad, or the view has changed for good.
+    stray: Option<Frame>,
+}
+
+impl Estimator for LandmarkEstimator {
+    type Frame = Frame;
+    type State = State;
+
+    fn detect(&self, spoke: &Spoke) -> Vec<Peak> {
+        let variant = match self.detector {
+            Detector::Cen2018 => Variant::Paper,
+            Detector::Cen2018Fast => Variant::Fast,
+            Detector::Cen2019 => return Vec::new(),
+        };
+        let bins = self.sensor.usable_bins(spoke);
+        features::cen2018::detect(spoke, bins, variant, &self.settings.cen2018)
+    }
+
+    fn describe(&self, scan: &Scan) -> Frame {
+        let mut echoes: Vec<Echo> = match self.detector {
+            Detector::Cen2019 => cen2019::detect(scan, &self.sensor, &self.settings.cen2019),
+            _ => scan.echoes().collect(),
+        };
+        let unit = (scan.beams[scan.beams.len() / 2].range_resolution / COARSEST_BIN).max(1.0);
+        echoes.iter_mut().for_each(|echo| echo.range /= unit);
+        if self.voxel > 0.0 {
+            echoes = voxel::sample(&echoes, self.voxel);
+        }
+        keep_strongest(&mut echoes, self.settings.landmark.max_landmarks, |echo| echo.strength);
+
+        let descriptors = match self.matcher {
+            Matcher::Spectral => Descriptors::Radial(cen2018::describe(
+                &echoes,
+                &self.sensor,
+                knob("MD", MOST_DESCRIBED as f64) as usize,
+            )),
+            Matcher::Orb => {
+                let points: Vec<Vec2> = echoes.iter().map(Echo::point).collect();
+                Descriptors::Orb(self.pattern.describe(scan, &points, unit))
+            }
+        };
+        let landmarks = Landmarks::new(scan.stamp, scan.period, echoes, &self.sensor);
+        Frame { unit, landmarks, descriptors }
+    }
+
+    fn track(&self, state: &mut State, frame: Frame, prior: &Prior) -> Tracked {
+        if frame.landmarks.echoes.len() < FEWEST_LANDMARKS {
+            return frame.unmatched(Outcome::Lost("the scan has too few landmarks"));
+        }
+        let mut tracked = frame.unmatched(Outcome::Started);
+        for earlier in [&state.stray, &state.reference].into_iter().flatten() {
+            tracked.outcome = match self.relate(earlier, &frame, prior, &mut tracked) {
+                Ok(motion) => Outcome::Moved(motion),
+                Err(reason) => Outcome::Lost(reason),
+            };
+            if matches!(tracked.outcome, Outcome::Moved(_)) {
+                break;
+            }
+        }
+        match tracked.outcome {
+            Outcome::Lost(_) => state.stray = Some(frame),
+            _ => *state = State { reference: Some(frame), stray: None },
+        }
+        tracked
+    }
+}
+
+impl Frame {
+    fn unmatched(&self, outcome: Outcome) -> Tracked {
+        let mark = |echo: &Echo| Mark { point: echo.point() * self.unit, role: Role::Unmatched };
+        Tracked { marks: self.landmarks.echoes.iter().map(mark).collect(), ..outcome.into() }
+    }
+}
+
+impl LandmarkEstimator {
+    fn new(settings: &EstimatorSettings) -> Self {
+        let (detector, matcher, voxel) = settings.landmark.parts(settings.estimator);
+        Self {
+            detector,
+            matcher,
+            solver: settings.estimator,
+            voxel,
+            pattern: Default::default(),
+            settings: settings.landmark.clone(),
+            sensor: settings.sensor.clone(),
+        }
+    }
+
+    /// The motion between two frames. The counts and marks go into `account`.
+    fn relate(
+        &self,
+        previous: &Frame,
+        current: &Frame,
+        prior: &Prior,
+        account: &mut Tracked,
+    ) -> Result<Motion, &'static str> {
+        let unit = current.unit;
+        if (previous.unit / unit - 1.0).abs() > 1e-6 {
+            return Err("the radar's range has changed");
+        }
+        let to_metres = Mat3::from_diagonal(&Vec3::new(unit, unit, 1.0));
+        let twist = prior.twist.unwrap_or_default();
+        let twist = Twist { vx: twist.vx / unit, vy: twist.vy / unit, ..twist };
+        let axle = Pose2::new(prior.base.x / unit, prior.base.y / unit, prior.base.yaw);
+        let mut view = View::new([&previous.landmarks, &current.landmarks], &self.sensor, twist);
+
+        let matches =
+            trace_span!("match").in_scope(|| self.associate(&mut view, previous, current));
+        account.matches = matches.len();
+        if matches.len() < FEWEST_MATCHES {
+            return Err("too few landmarks match");
+        }
+        let solve = |view: &View| {
+            let fit = trace_span!("solve").in_scope(|| self.solve(view, &matches, axle));
+            fit.filter(|fit| fit.inliers.len() >= FEWEST_INLIERS).ok_or(trust::NO_AGREEMENT)
+        };
+        let mut fit = solve(&view)?;
+        if view.correct_for(fit.step) && self.settings.landmark.refine {
+            fit = solve(&view)?;
+        }
+        let trust = trace_span!("judge").in_scope(|| trust::judge(&view, fit.step))?;
+
+        account.inliers = fit.inliers.len();
+        account.marks.iter_mut().zip(&view.current).for_each(|(mark, at)| mark.point = at * unit);
+        matches.iter().for_each(|found| account.marks[found.current].role = Role::Outlier);
+        fit.inliers.iter().for_each(|&i| account.marks[matches[i].current].role = Role::Inlier);
+        Ok(Motion {
+            since: previous.landmarks.stamp,
+            step: Pose2::new(fit.step.x * unit, fit.step.y * unit, fit.step.yaw),
+            covariance: to_metres * trust.covariance * to_metres,
+            doubt: trust.doubt,
+        })
+    }
+
+    fn associate(&self, view: &mut View, previous: &Frame, current: &Frame) -> Vec<Match> {
+        let settings = &self.settings.landmark;
+        match (&previous.descriptors, &current.descriptors) {
+            (Descriptors::Radial(previous), Descriptors::Radial(current)) => {
+                cen2018::associate(view, [previous, current], settings).unwrap_or_default().0
+            }
+            (Descriptors::Orb(previous), Descriptors::Orb(current)) => {
+                orb::matches(previous, current, settings.orb_ratio, MOST_ORB_MATCHES)
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    fn solve(&self, view: &View, matches: &[Match], axle: Pose2) -> Option<Fit> {
+        let (pairs, settings) = (view.pairs(matches), &self.settings);
+        match self.solver {
+            EstimatorName::CcSvd => constant_curvature::by_svd(&pairs, axle, &settings.curvature),
+            EstimatorName::CcMeans => {
+                constant_curvature::by_means(&pairs, axle, &settings.curvature)
+            }
+            EstimatorName::Ransac => ransac::solve(&pairs, &settings.ransac),
+            EstimatorName::McRansac => {
+                let echoes: Vec<_> = matches.iter().map(|found| view.echoes(found)).collect();
+                mc_ransac::solve(&echoes, view.interval(), self.sensor.beta(), &settings.ransac)
+            }
+            EstimatorName::Orora => orora::solve(&pairs, &settings.orora),
+            _ => cen2018::solve(&pairs),
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! `orora`: Lim, Han, Shin, Kim, Hong and Myung, "ORORA: outlier-robust radar odometry" (ICRA 2023),
+//! Figure 2. The pairs come corrected for Doppler by the last motion, in any direction.
+
+use super::Fit;
+use crate::geometry::{Mat2, Pose2, Vec2, perpendicular};
+use crate::matching::Pair;
+use crate::schema::{choice, settings};
+use crate::solve::acote::{self, Vote};
+use crate::solve::{clique, gnc, svd};
+
+choice! {
+    /// The paper's two sets of parameters.
+    pub enum Scene {
+        Wide = "wide",
+        Partial = "partial",
+    }
+}
+
+choice! {
+    /// How the translation is voted for.
+    pub enum Translation {
+        Anisotropic = "a-cote",
+        Isotropic = "cote",
+    }
+}
+
+settings! {
+    /// The `orora` solver.
+    pub struct OroraSettings {
+        /// The paper's parameters for landmarks all around (`wide`: voxel 0.6 m, bound 0.75 m,
+        /// azimuth 10.8°) or in few directions (`partial`: 0.8 m, 1 m, 1.8°).
+        scene: Scene = Scene::Wide;
+        /// Metres by which a true match may miss: the paper's c̄. `auto` follows `orora.scene`.
+        noise_bound: Option<f64> = None, 0.01..=100.0;
+        /// Metres: the uncertainty of a landmark's range.
+        range_sigma: f64 = 0.1, 0.001..=100.0;
+        /// Degrees: the uncertainty of a landmark's azimuth. `auto` follows `orora.scene`.
+        azimuth_sigma: Option<f64> = None, 0.01..=90.0;
+        /// `cote` gives each match the noise bound as its uncertainty, in every direction.
+        translation: Translation = Translation::Anisotropic;
+    }
+}
+
+pub struct Published {
+    pub voxel: f64,
+    noise_bound: f64,
+    azimuth_sigma: f64,
+}
+
+impl OroraSettings {
+    pub fn published(&self) -> Published {
+        match self.scene {
+            Scene::Wide => Published { voxel: 0.6, noise_bound: 0.75, azimuth_sigma: 10.8 },
+            Scene::Partial => Published { voxel: 0.8, noise_bound: 1.0, azimuth_sigma: 1.8 },
+        }
+    }
+
+    /// Equation 5: a point is far less certain across the beam than along it.
+    fn covariance(&self, point: Vec2) -> Mat2 {
+        let azimuth_sigma = self.azimuth_sigma.unwrap_or(self.published().azimuth_sigma);
+        let along = point.try_normalize(0.0).unwrap_or(Vec2::x()) * self.range_sigma;
+        let across = perpendicular(point) * azimuth_sigma.to_radians();
+        along * along.transpose() + across * across.transpose()
+    }
+}
+
+pub fn solve(pairs: &[Pair], settings: &OroraSettings) -> Option<Fit> {
+    let bound = settings.noise_bound.unwrap_or(settings.published().noise_bound);
+    let inliers = clique::largest_consistent(pairs, 2.0 * bound);
+    let pruned: Vec<Pair> = inliers.iter().map(|&index| pairs[index]).collect();
+
+    let turn = Pose2::new(0.0, 0.0, gnc::rotation(&pruned, bound)?);
+
+    let rotation = turn.rotation();
+    let covariance = |pair: &Pair| match settings.translation {
+        Translation::Anisotropic => {
+            settings.covariance(pair.previous) + settings.covariance(rotation * pair.current)
+        }
+        Translation::Isotropic => Mat2::identity() * bound * bound,
+    };
+    let component = |axis: usize| {
+        let vote = |(shift, pair): (Vec2, &Pair)| Vote {
+            value: shift[axis],
+            sigma: covariance(pair)[(axis, axis)].sqrt().max(1e-3),
+        };
+        acote::estimate(&svd::residuals(&pruned, turn).zip(&pruned).map(vote).collect::<Vec<_>>())
+    };
+    Some(Fit { step: Pose2::new(component(0)?, component(1)?, turn.yaw), inliers })
+}

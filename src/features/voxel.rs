@@ -1,0 +1,51 @@
+//! Voxel sampling that keeps each point's time.
+
+use rustc_hash::FxHashMap;
+
+use crate::geometry::Vec2;
+use crate::radar::Echo;
+
+/// The centroid of the echoes in each square of side `size`, in order of first appearance.
+pub fn sample(echoes: &[Echo], size: f64) -> Vec<Echo> {
+    let mut places = FxHashMap::with_capacity_and_hasher(echoes.len(), Default::default());
+    let mut voxels: Vec<Voxel> = Vec::new();
+    for echo in echoes {
+        let cell = (echo.point() / size).map(|coordinate| coordinate.floor() as i64);
+        // A turn's first and last spokes are neighbours in space, but a whole period apart.
+        let place = *places.entry((cell.x, cell.y, echo.delay > 0.0)).or_insert(voxels.len());
+        if place == voxels.len() {
+            voxels.push(Voxel::default());
+        }
+        voxels[place].add(echo);
+    }
+    voxels.iter().filter_map(Voxel::centroid).collect()
+}
+
+#[derive(Default)]
+struct Voxel {
+    count: f64,
+    point: Vec2,
+    delay: f64,
+    doppler_sign: f64,
+    strength: f64,
+}
+
+impl Voxel {
+    fn add(&mut self, echo: &Echo) {
+        self.count += 1.0;
+        self.point += echo.point();
+        self.delay += echo.delay;
+        self.doppler_sign += echo.doppler_sign;
+        self.strength = self.strength.max(echo.strength);
+    }
+
+    fn centroid(&self) -> Option<Echo> {
+        Some(Echo {
+            range: self.point.norm() / self.count,
+            direction: self.point.try_normalize(0.0)?,
+            delay: self.delay / self.count,
+            doppler_sign: self.doppler_sign / self.count,
+            strength: self.strength,
+        })
+    }
+}

@@ -1,0 +1,54 @@
+//! One Gauss-Newton step of a robust rigid fit in which each pair has its own covariance.
+
+use crate::geometry::{Mat2, Mat3, Pose2, Vec3};
+use crate::matching::Pair;
+
+/// The normal equations about one step, for a small change made in that step's own frame.
+pub struct NormalEquations {
+    step: Pose2,
+    back: Mat2,
+    pub information: Mat3,
+    gradient: Vec3,
+    /// The sum of the squares of the pairs' gradients.
+    scatter: Mat3,
+}
+
+impl NormalEquations {
+    pub fn new(step: Pose2) -> Self {
+        let (information, scatter) = (Mat3::zeros(), Mat3::zeros());
+        Self {
+            step,
+            back: step.rotation().transpose(),
+            information,
+            gradient: Vec3::zeros(),
+            scatter,
+        }
+    }
+
+    /// Adds a pair under a Cauchy loss of `width` standard deviations. `covariance` is that of the
+    /// residual, in the current scan's axes.
+    pub fn add(&mut self, pair: Pair, covariance: Mat2, width: f64) {
+        let Some(precision) = covariance.try_inverse() else { return };
+        let residual = self.back * (pair.previous - self.step.translation()) - pair.current;
+        let weight = 1.0 / (1.0 + residual.dot(&(precision * residual)) / (width * width));
+        let jacobian =
+            nalgebra::Matrix2x3::new(1.0, 0.0, -pair.current.y, 0.0, 1.0, pair.current.x);
+        let weighted = jacobian.transpose() * (precision * weight);
+        let gradient = weighted * residual;
+        self.information += weighted * jacobian;
+        self.gradient += gradient;
+        self.scatter += gradient * gradient.transpose();
+    }
+
+    /// The improved step.
+    pub fn solve(&self) -> Option<Pose2> {
+        let change = self.information.cholesky()?.solve(&self.gradient);
+        Some(self.step * Pose2::new(change.x, change.y, change.z))
+    }
+
+    /// The sandwich estimate, which goes by the residuals and not by the stated noise.
+    pub fn covariance(&self) -> Option<Mat3> {
+        let inverse = self.information.cholesky()?.inverse();
+        Some(inverse * self.scatter * inverse)
+    }
+}
