@@ -73,6 +73,14 @@ impl Overrides {
         Ok(())
     }
 
+    pub fn sets(&self, key: &str) -> bool {
+        self.0.iter().any(|entry| entry.key.eq_ignore_ascii_case(key))
+    }
+
+    pub fn extend(&mut self, later: Self) {
+        self.0.extend(later.0);
+    }
+
     pub fn apply(&self, settings: &mut Settings) -> Result<()> {
         self.0
             .iter()

@@ -33,7 +33,7 @@ pub struct Counts {
     pub estimated_scans: u64,
     /// Dropped for overload.
     pub dropped_scans: u64,
-    /// Not later than the scan before them.
+    /// Not later than the scan before them, or far out of line with their neighbours.
     pub stale_scans: u64,
     pub clock_resets: u64,
 }
@@ -144,7 +144,8 @@ impl Pipeline {
 
     /// Takes a whole turn, in sweep order. An error means that this turn was skipped.
     pub fn push_turn(&mut self, spokes: Vec<Spoke>) -> Result<()> {
-        self.submit(Scan::from_spokes(spokes)?);
+        let assembled = self.assembler.push_turn(Scan::from_spokes(spokes)?);
+        self.submit_all(assembled);
         Ok(())
     }
 
@@ -156,7 +157,9 @@ impl Pipeline {
     }
 
     pub fn counts(&self) -> Counts {
-        Counts { packets: self.assembler.counts(), ..self.shared.lock().counts }
+        let counts = self.shared.lock().counts;
+        let stale_scans = counts.stale_scans + self.assembler.mistimed_turns();
+        Counts { packets: self.assembler.counts(), stale_scans, ..counts }
     }
 
     /// Gives an idle pool the spokes so far, so that little is left to do when the turn ends.

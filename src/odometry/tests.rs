@@ -169,6 +169,15 @@ fn a_repeated_scan_is_stale_and_a_reset_returns_to_the_origin() {
 }
 
 #[test]
+fn whole_turns_that_loop_reset_but_one_wild_stamp_does_not() {
+    let mut rig = Rig::new(ARC, |_| Act::Follow, 2, Overload::Wait);
+    let estimates = rig.run([10, 11, 1_000_000, 13, 0, 15, 16, 10, 11, 12]);
+    assert_eq!(statuses(&estimates), "iooooioo");
+    let counts = rig.pipeline.counts();
+    assert_eq!((counts.stale_scans, counts.clock_resets), (2, 1));
+}
+
+#[test]
 fn the_base_drives_its_arc_however_the_radar_is_mounted() {
     // The radar is 2 m ahead of the base, so it also moves to the left at 2 m times 0.2 rad/s.
     let ahead = Pose2::new(2.0, 0.0, 0.0);

@@ -6,9 +6,9 @@
 
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
-use std::ops::RangeInclusive;
 use std::sync::Arc;
 
+use super::clock::{ClockWatch, Verdict};
 use super::{Beam, MAX_SCAN_BYTES, MAX_SPOKES, Scan};
 use crate::geometry::{seconds, wrap_angle};
 
@@ -16,10 +16,6 @@ use crate::geometry::{seconds, wrap_angle};
 const WARM_UP: usize = 16;
 /// How long a scan waits for missing spokes, in turns: more than two marine packets.
 const PATIENCE: f64 = 0.04;
-/// Seconds. A step in time outside this is believed only when further spokes confirm it.
-const CLOCK_TOLERANCE: RangeInclusive<f64> = -0.4..=1.0;
-/// More than one marine packet, whose spokes share a stamp.
-const CLOCK_WITNESSES: usize = 40;
 /// A first or last scan must span this share of a whole one; any other must hold this share.
 const WHOLE: f64 = 0.9;
 const USABLE: f64 = 0.25;
@@ -41,60 +37,74 @@ pub struct PacketCounts {
     pub partial_scans: u64,
 }
 
-#[derive(Default)]
 pub struct Assembler {
     counts: PacketCounts,
-    latest_time: Option<i64>,
-    off_clock: Vec<Arc<Beam>>,
+    spoke_clock: ClockWatch<Arc<Beam>>,
+    turn_clock: ClockWatch<Scan>,
     warming_up: Vec<Arc<Beam>>,
     sweep: Option<Sweep>,
     output: Vec<Assembled>,
+}
+
+impl Default for Assembler {
+    fn default() -> Self {
+        Self {
+            counts: PacketCounts::default(),
+            // More witnesses than one marine packet, whose spokes share a stamp.
+            spoke_clock: ClockWatch::new(-0.4..=1.0, 40),
+            turn_clock: ClockWatch::new(-0.4..=60.0, 2),
+            warming_up: Vec::new(),
+            sweep: None,
+            output: Vec::new(),
+        }
+    }
 }
 
 impl Assembler {
     /// Takes a spoke and gives whatever it completes.
     pub fn push(&mut self, beam: Arc<Beam>) -> Vec<Assembled> {
         self.counts.received += 1;
-        let apart = |a: i64, b: i64| !CLOCK_TOLERANCE.contains(&seconds(a - b));
-        if self.latest_time.is_none_or(|latest| !apart(beam.time, latest)) {
-            self.discard_off_clock();
-            self.accept(beam);
-        } else {
-            if self.off_clock.last().is_some_and(|last| apart(beam.time, last.time)) {
-                self.discard_off_clock();
-            }
-            let went_back = self.latest_time.is_some_and(|latest| beam.time < latest);
-            self.off_clock.push(beam);
-            if self.off_clock.len() == CLOCK_WITNESSES {
-                self.restart(went_back);
+        match self.spoke_clock.admit(beam.time, beam) {
+            Verdict::InLine(beam) => self.accept(beam),
+            Verdict::Held => {}
+            Verdict::Stepped { back, items } => {
+                // After a break the radar may have been reconfigured, so all is learnt anew.
+                self.end_sweep();
+                self.output.extend(back.then_some(Assembled::ClockReset));
+                items.into_iter().for_each(|beam| self.accept(beam));
             }
         }
         std::mem::take(&mut self.output)
+    }
+
+    /// Takes a turn that arrived whole, of which only the time needs checking.
+    pub fn push_turn(&mut self, scan: Scan) -> Vec<Assembled> {
+        match self.turn_clock.admit(scan.stamp, scan) {
+            Verdict::InLine(scan) => vec![Assembled::Scan(scan)],
+            Verdict::Held => Vec::new(),
+            Verdict::Stepped { back, items } => {
+                let reset = back.then_some(Assembled::ClockReset);
+                reset.into_iter().chain(items.into_iter().map(Assembled::Scan)).collect()
+            }
+        }
     }
 
     /// Ends the stream: gives the scan in progress if it is nearly whole.
     pub fn finish(&mut self) -> Vec<Assembled> {
         self.end_sweep();
+        self.counts.discarded += self.spoke_clock.release().len() as u64;
+        self.output.extend(self.turn_clock.release().into_iter().map(Assembled::Scan));
         std::mem::take(&mut self.output)
     }
 
     pub fn counts(&self) -> PacketCounts {
-        self.counts
+        let discarded = self.counts.discarded + self.spoke_clock.discarded;
+        PacketCounts { discarded, ..self.counts }
     }
 
-    fn discard_off_clock(&mut self) {
-        self.counts.discarded += self.off_clock.drain(..).count() as u64;
-    }
-
-    /// After a break in time the radar may have been reconfigured, so all is learnt anew.
-    fn restart(&mut self, went_back: bool) {
-        self.end_sweep();
-        if went_back {
-            self.output.push(Assembled::ClockReset);
-        }
-        for beam in std::mem::take(&mut self.off_clock) {
-            self.accept(beam);
-        }
+    /// Whole turns that were left out for an impossible time.
+    pub fn mistimed_turns(&self) -> u64 {
+        self.turn_clock.discarded
     }
 
     fn end_sweep(&mut self) {
@@ -104,11 +114,9 @@ impl Assembler {
             }
         }
         self.warming_up.clear();
-        self.latest_time = None;
     }
 
     fn accept(&mut self, beam: Arc<Beam>) {
-        self.latest_time = self.latest_time.max(Some(beam.time));
         let Some(sweep) = &mut self.sweep else {
             self.warming_up.push(beam);
             if self.warming_up.len() == WARM_UP {

@@ -3,6 +3,7 @@
 mod assembler;
 #[cfg(test)]
 mod assembler_tests;
+mod clock;
 mod scan;
 mod sensor;
 mod spoke;

@@ -1,0 +1,59 @@
+//! Tells a clock that has stepped from a stamp that is merely wrong.
+
+use std::ops::RangeInclusive;
+
+use crate::geometry::seconds;
+
+/// Holds back items whose time is out of line, until those that follow confirm or refute it.
+pub struct ClockWatch<T> {
+    /// Seconds from the latest time that need no confirmation.
+    tolerance: RangeInclusive<f64>,
+    /// How many items in a row make a step.
+    witnesses: usize,
+    latest: Option<i64>,
+    held: Vec<(i64, T)>,
+    /// Items that were refuted.
+    pub discarded: u64,
+}
+
+pub enum Verdict<T> {
+    InLine(T),
+    Held,
+    /// The clock has stepped, and these are the items since.
+    Stepped {
+        back: bool,
+        items: Vec<T>,
+    },
+}
+
+impl<T> ClockWatch<T> {
+    pub fn new(tolerance: RangeInclusive<f64>, witnesses: usize) -> Self {
+        Self { tolerance, witnesses, latest: None, held: Vec::new(), discarded: 0 }
+    }
+
+    pub fn admit(&mut self, time: i64, item: T) -> Verdict<T> {
+        let follows = |earlier: i64| self.tolerance.contains(&seconds(time - earlier));
+        let in_line = self.latest.is_none_or(follows);
+        if in_line || self.held.last().is_some_and(|(last, _)| !follows(*last)) {
+            self.discarded += self.held.drain(..).count() as u64;
+        }
+        if in_line {
+            self.latest = self.latest.max(Some(time));
+            return Verdict::InLine(item);
+        }
+        self.held.push((time, item));
+        if self.held.len() < self.witnesses {
+            return Verdict::Held;
+        }
+        let back = self.latest.replace(time).is_some_and(|latest| self.held[0].0 < latest);
+        Verdict::Stepped { back, items: self.held.drain(..).map(|(_, item)| item).collect() }
+    }
+
+    /// At the end of a stream: what is held has no witness, so only a step forward is believed.
+    pub fn release(&mut self) -> Vec<T> {
+        let (later, earlier): (Vec<_>, Vec<_>) =
+            self.held.drain(..).partition(|(time, _)| Some(*time) > self.latest);
+        self.discarded += earlier.len() as u64;
+        later.into_iter().map(|(_, item)| item).collect()
+    }
+}
