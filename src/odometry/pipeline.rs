@@ -129,6 +129,7 @@ impl Pipeline {
     /// Forgets the past: the next scan is at the origin.
     pub fn reset(&mut self) {
         self.setup.epoch += 1;
+        self.assembler.forget_turns();
     }
 
     /// Takes one spoke of a stream. An error means that this spoke was skipped.
@@ -194,7 +195,7 @@ impl Pipeline {
                 Assembled::ClockReset => {
                     tracing::warn!("the radar's clock went back, so odometry starts again");
                     self.shared.lock().counts.clock_resets += 1;
-                    self.reset();
+                    self.setup.epoch += 1;
                 }
             }
         }

@@ -97,6 +97,11 @@ impl Assembler {
         std::mem::take(&mut self.output)
     }
 
+    /// After a reset, a turn need not follow the one before.
+    pub fn forget_turns(&mut self) {
+        self.turn_clock.forget();
+    }
+
     pub fn counts(&self) -> PacketCounts {
         let discarded = self.counts.discarded + self.spoke_clock.discarded;
         PacketCounts { discarded, ..self.counts }

@@ -49,6 +49,12 @@ impl<T> ClockWatch<T> {
         Verdict::Stepped { back, items: self.held.drain(..).map(|(_, item)| item).collect() }
     }
 
+    /// Believes the next time, whatever it is.
+    pub fn forget(&mut self) {
+        self.discarded += self.held.drain(..).count() as u64;
+        self.latest = None;
+    }
+
     /// At the end of a stream: what is held has no witness, so only a step forward is believed.
     pub fn release(&mut self) -> Vec<T> {
         let (later, earlier): (Vec<_>, Vec<_>) =
