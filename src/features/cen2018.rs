@@ -36,8 +36,10 @@ pub enum Variant {
     Fast,
 }
 
-const LANES: usize = 16;
+const BLOCK: usize = 16;
 const MOST_TAPS: usize = 128;
+/// Taps are applied this many at a time.
+const TAP_GROUP: usize = 4;
 const MOST_PEAKS: usize = 64;
 /// The noise level of a spoke with nothing under its floor.
 const USUAL_NOISE: f32 = 8.7;
@@ -59,7 +61,7 @@ pub fn detect(
     let taps = taps(variant, settings.smoothing / bin);
     let margin = taps.len() - 1;
 
-    let mut padded = vec![0.0; power.len().next_multiple_of(LANES) + 2 * margin];
+    let mut padded = vec![0; power.len().next_multiple_of(BLOCK) + 2 * margin];
     let q = &mut padded[margin..][..power.len()];
     let (noise, shortest) = match variant {
         Variant::Paper => {
@@ -94,7 +96,9 @@ fn centre(run: &[(usize, f32)]) -> Peak {
 
 /// The middle tap and one side of a smoothing filter whose standard deviation is `sigma` bins.
 fn taps(variant: Variant, sigma: f64) -> Vec<f32> {
-    let reach = |sigmas: f64| 0..=((sigmas * sigma) as usize).min(MOST_TAPS);
+    let reach = |sigmas: f64| {
+        0..=((sigmas * sigma) as usize + TAP_GROUP / 2).min(MOST_TAPS) / TAP_GROUP * TAP_GROUP
+    };
     let taps: Vec<f64> = match variant {
         Variant::Paper => {
             let half_order = (2.0 * sigma * sigma).round();
@@ -111,19 +115,20 @@ fn taps(variant: Variant, sigma: f64) -> Vec<f32> {
 }
 
 #[multiversion(targets = "simd")]
-fn subtract_mean(power: &[u8], q: &mut [f32]) {
-    let mean = power.iter().map(|&s| u32::from(s)).sum::<u32>() as f32 / power.len() as f32;
-    q.iter_mut().zip(power).for_each(|(q, &s)| *q = f32::from(s) - mean);
+fn subtract_mean(power: &[u8], q: &mut [i16]) {
+    let sum: u32 = power.iter().map(|&s| u32::from(s)).sum();
+    let mean = (sum as f32 / power.len() as f32).round() as i16;
+    q.iter_mut().zip(power).for_each(|(q, &s)| *q = i16::from(s) - mean);
 }
 
 /// A median this wide changes slowly, so it is found only this many times in each width.
 const MEDIANS_A_WIDTH: usize = 8;
 
 #[multiversion(targets = "simd")]
-fn subtract_median(power: &[u8], width: usize, q: &mut [f32]) {
+fn subtract_median(power: &[u8], width: usize, q: &mut [i16]) {
     let width = width.clamp(1, power.len());
     let hop = width.div_ceil(MEDIANS_A_WIDTH);
-    let mut median = 0;
+    let mut median = 0u8;
     for (index, (q, part)) in q.chunks_mut(hop).zip(power.chunks(hop)).enumerate() {
         let start = (index * hop + hop / 2).saturating_sub(width / 2).min(power.len() - width);
         let window = &power[start..start + width];
@@ -133,7 +138,7 @@ fn subtract_median(power: &[u8], width: usize, q: &mut [f32]) {
         while median > 0 && 2 * count_up_to(window, median - 1) > width {
             median -= 1;
         }
-        q.iter_mut().zip(part).for_each(|(q, &s)| *q = f32::from(s) - f32::from(median));
+        q.iter_mut().zip(part).for_each(|(q, &s)| *q = i16::from(s) - i16::from(median));
     }
 }
 
@@ -144,16 +149,10 @@ fn count_up_to(window: &[u8], level: u8) -> usize {
 
 /// The variance of the negative values joined by their mirror images.
 #[multiversion(targets = "simd")]
-fn negative_variance(q: &[f32]) -> Option<f32> {
-    let mut squares = [0.0; 2 * LANES];
-    let (blocks, rest) = q.as_chunks::<{ 2 * LANES }>();
-    let square = |q: f32| if q < 0.0 { q * q } else { 0.0 };
-    for block in blocks {
-        squares = std::array::from_fn(|lane| squares[lane] + square(block[lane]));
-    }
-    let total: f32 = squares.into_iter().chain(rest.iter().map(|&q| square(q))).sum();
-    let count: u32 = q.iter().map(|&q| u32::from(q < 0.0)).sum();
-    (count > 0).then(|| total / count as f32)
+fn negative_variance(q: &[i16]) -> Option<f32> {
+    let total: u32 = q.iter().map(|&q| i32::from(q.min(0)).pow(2) as u32).sum();
+    let count: u16 = q.iter().map(|&q| u16::from(q < 0)).sum();
+    (count > 0).then(|| total as f32 / f32::from(count))
 }
 
 /// `x·(1 - exp(-x²/2))`, by a limit of the exponential that vectorises.
@@ -164,31 +163,61 @@ fn unless_noise(x: f32) -> f32 {
 }
 
 /// Each bin whose scaled power exceeds `threshold`, with that power in standard deviations.
-/// Blocks that cannot reach it, which are nearly all, are not even smoothed.
-#[multiversion(targets = "simd")]
-fn bins_above(padded: &[f32], taps: &[f32], noise: f32, threshold: f32) -> Vec<(usize, f32)> {
+fn bins_above(padded: &[i16], taps: &[f32], noise: f32, threshold: f32) -> Vec<(usize, f32)> {
+    // Few stretches can reach the threshold. Laid end to end, they make one short, dense loop.
     let margin = taps.len() - 1;
-    let lanes = |start: usize| *padded[start..].first_chunk::<LANES>().expect("padded");
-    let least = (threshold - GREATEST_GAIN) * noise;
-    let mut above = Vec::with_capacity(256);
-    let blocks = padded[margin..padded.len() - margin].as_chunks::<LANES>().0;
-    for (index, q) in blocks.iter().enumerate() {
-        if !q.iter().fold(false, |any, &q| any | (q > least)) {
-            continue;
-        }
-        let start = margin + index * LANES;
-        let mut p = q.map(|q| q * taps[0]);
-        for (offset, tap) in taps.iter().enumerate().skip(1) {
-            let (near, far) = (lanes(start - offset), lanes(start + offset));
-            for lane in 0..LANES {
-                p[lane] += tap * (near[lane] + far[lane]);
-            }
-        }
-        let mut y = [0.0; LANES];
-        for lane in 0..LANES {
-            y[lane] = unless_noise(p[lane] / noise) + unless_noise((q[lane] - p[lane]) / noise);
-        }
-        above.extend((index * LANES..).zip(y).filter(|(_, y)| *y > threshold));
+    let least = ((threshold - GREATEST_GAIN) * noise) as i16;
+    let stretches = stretches_above(&padded[margin..padded.len() - margin], least, 2 * margin);
+    let with_margins = stretches.iter().map(|bins| &padded[bins.start..bins.end + 2 * margin]);
+    let y = scaled(&with_margins.collect::<Vec<_>>().concat(), taps, noise);
+
+    let (mut above, mut start) = (Vec::with_capacity(256), 0);
+    for bins in stretches {
+        let values = y[start..].iter().copied();
+        start += bins.len() + 2 * margin;
+        above.extend(bins.zip(values).filter(|(_, y)| *y > threshold));
     }
     above
+}
+
+/// The blocks with a value above `level`, joined across gaps of up to `gap` bins.
+#[multiversion(targets = "simd")]
+fn stretches_above(q: &[i16], level: i16, gap: usize) -> Vec<Range<usize>> {
+    let mut stretches: Vec<Range<usize>> = Vec::with_capacity(16);
+    for (index, block) in q.as_chunks::<BLOCK>().0.iter().enumerate() {
+        if block.iter().fold(false, |any, &q| any | (q > level)) {
+            let start = index * BLOCK;
+            match stretches.last_mut() {
+                Some(last) if last.end + gap >= start => last.end = start + BLOCK,
+                _ => stretches.push(start..start + BLOCK),
+            }
+        }
+    }
+    stretches
+}
+
+/// The paper's ŷ in standard deviations, for all of `q` but a margin of the filter's reach.
+#[multiversion(targets = "simd")]
+fn scaled(q: &[i16], taps: &[f32], noise: f32) -> Vec<f32> {
+    let margin = taps.len() - 1;
+    // A round length leaves the loops no remainder.
+    let length = q.len().saturating_sub(2 * margin).next_multiple_of(64);
+    let mut signal = vec![0.0; length + 2 * margin];
+    signal.iter_mut().zip(q).for_each(|(signal, &q)| *signal = f32::from(q) * noise.recip());
+    let shifted = |start: usize| &signal[start..][..length];
+
+    let mut p = vec![0.0; length];
+    p.iter_mut().zip(shifted(margin)).for_each(|(p, q)| *p = taps[0] * q);
+    for (first, group) in (1..).step_by(TAP_GROUP).zip(taps[1..].as_chunks::<TAP_GROUP>().0) {
+        let near: [_; TAP_GROUP] = std::array::from_fn(|tap| shifted(margin - first - tap));
+        let far: [_; TAP_GROUP] = std::array::from_fn(|tap| shifted(margin + first + tap));
+        for (bin, p) in p.iter_mut().enumerate() {
+            *p =
+                (0..TAP_GROUP).fold(*p, |p, tap| p + group[tap] * (near[tap][bin] + far[tap][bin]));
+        }
+    }
+    for (p, q) in p.iter_mut().zip(shifted(margin)) {
+        *p = unless_noise(*p) + unless_noise(q - *p);
+    }
+    p
 }

@@ -7,7 +7,7 @@ use crate::radar::Peak;
 const SCALES: [f64; 8] = [0.125, 0.177, 0.25, 0.354, 0.5, 0.707, 1.0, 1.414];
 
 /// `peaks` run near to far, and index `signal`, whose bins are `bin` metres long.
-pub fn remove(peaks: &mut Vec<Peak>, signal: &[f32], bin: f64, threshold: f32) {
+pub fn remove(peaks: &mut Vec<Peak>, signal: &[i16], bin: f64, threshold: f32) {
     let shapes: Vec<_> =
         peaks.iter().map(|peak| (peak.strength, signature(signal, peak.bin, bin))).collect();
     let mut reflected = shapes.iter().enumerate().map(|(index, (strength, shape))| {
@@ -20,14 +20,14 @@ pub fn remove(peaks: &mut Vec<Peak>, signal: &[f32], bin: f64, threshold: f32) {
 }
 
 /// The continuous Ricker wavelet transform at `centre`, over its greatest value.
-fn signature(signal: &[f32], centre: f32, bin: f64) -> [f32; SCALES.len()] {
+fn signature(signal: &[i16], centre: f32, bin: f64) -> [f32; SCALES.len()] {
     let transform = SCALES.map(|scale| {
         let scale = ((scale / bin) as f32).min(256.0);
         let first = (centre - 4.0 * scale).ceil() as usize;
         let end = ((centre + 4.0 * scale) as usize + 1).min(signal.len());
         let term = |index: usize| {
             let square = ((index as f32 - centre) / scale).powi(2);
-            signal[index] * (1.0 - square) * (-square / 2.0).exp()
+            f32::from(signal[index]) * (1.0 - square) * (-square / 2.0).exp()
         };
         (first..end).map(term).sum::<f32>() / scale.sqrt()
     });

@@ -1,4 +1,4 @@
-//! A scan as a blurred Cartesian image, drawn only where it will be looked at.
+//! A scan as a blurred Cartesian image, drawn only where patches will be cut from it.
 
 use std::f64::consts::TAU;
 
@@ -9,40 +9,69 @@ use crate::geometry::Vec2;
 use crate::radar::Scan;
 
 /// Pixels along a side, with the radar in the middle.
-pub const SIDE: usize = 992;
+const SIDE: usize = 512;
 const TILE: usize = 16;
 const TILES: usize = SIDE / TILE;
-/// A Gaussian of two pixels, in 16ths.
-const BLUR: [u16; 7] = [1, 2, 3, 4, 3, 2, 1];
-const BLUR_REACH: usize = BLUR.len() / 2;
 /// Samples along a spoke, a pixel apart: enough to reach a corner.
-const SAMPLES: usize = 704;
-const BEARINGS: usize = 8192;
+const SAMPLES: usize = 368;
+const BEARINGS: usize = 4096;
+/// Pixels from a patch's centre to its edge.
+pub const REACH: usize = 5;
+pub const PATCH: usize = 2 * REACH + 1;
+/// A patch's rows are padded to this length.
+pub const STRIDE: usize = 16;
+/// What blurring and interpolation add to the reach.
+const MARGIN: usize = REACH + 2;
 
 /// Rows run along y, and columns along x.
 pub struct Image {
-    pub pixels: Vec<u8>,
+    pixels: Vec<u8>,
 }
 
-/// The column and row of a point given in pixels, if all within `reach` of it can be drawn.
-pub fn pixel_at(point: Vec2, reach: usize) -> Option<[usize; 2]> {
-    let limit = (SIDE / 2 - reach - BLUR_REACH - 1) as f64;
-    (point.amax() < limit)
-        .then(|| [point.x, point.y].map(|c| (c + (SIDE / 2) as f64 + 0.5) as usize))
+/// The column and row, in 256ths, of a point in the image.
+#[derive(Clone, Copy)]
+pub struct Place([usize; 2]);
+
+impl Place {
+    /// `None` if the patch around `point`, which is in pixels, would leave the image.
+    pub fn of(point: Vec2) -> Option<Self> {
+        let place = |coordinate: f64| ((coordinate + (SIDE / 2) as f64) * 256.0) as usize;
+        (point.amax() < (SIDE / 2 - STRIDE) as f64).then(|| Self([point.x, point.y].map(place)))
+    }
 }
 
 impl Image {
-    /// Draws all within `reach` pixels of each of `centres`. A pixel is `pixel` metres wide.
-    pub fn new(scan: &Scan, pixel: f64, centres: &[[usize; 2]], reach: usize) -> Self {
-        let mut wanted = [[false; TILES]; TILES];
-        let tiles = |c: usize| (c - reach - BLUR_REACH) / TILE..=(c + reach + BLUR_REACH) / TILE;
-        for &[column, row] in centres {
-            wanted[tiles(row)].iter_mut().for_each(|row| row[tiles(column)].fill(true));
+    /// Draws the patch around each of `centres`. A pixel is `pixel` metres wide.
+    pub fn new(scan: &Scan, pixel: f64, centres: &[Place]) -> Self {
+        let mut wanted = [[false; TILES]; SIDE];
+        for &Place([column, row]) in centres {
+            let tiles = [column / 256 - MARGIN, column / 256 + MARGIN].map(|edge| edge / TILE);
+            for line in &mut wanted[row / 256 - MARGIN..=row / 256 + MARGIN] {
+                tiles.into_iter().for_each(|tile| line[tile] = true);
+            }
         }
         let mut pixels = vec![0; SIDE * SIDE];
         draw(&Polar::new(scan, pixel), &wanted, &mut pixels);
         blur(&mut pixels);
         Self { pixels }
+    }
+
+    /// The patch centred exactly on `centre`, though that lies between pixels.
+    #[inline(always)]
+    pub fn patch(&self, Place([column, row]): Place) -> [u8; PATCH * STRIDE] {
+        let corner = (row / 256 - REACH) * SIDE + column / 256 - REACH;
+        let [mut left, mut right] = [[0; (PATCH + 1) * STRIDE]; 2];
+        for line in 0..=PATCH {
+            let pixels = &self.pixels[corner + line * SIDE..][..=STRIDE];
+            left[line * STRIDE..][..STRIDE].copy_from_slice(&pixels[..STRIDE]);
+            right[line * STRIDE..][..STRIDE].copy_from_slice(&pixels[1..]);
+        }
+        let along = |at: usize| blend(left[at].into(), right[at].into(), column as u16 % 256);
+        let mut patch = [0; PATCH * STRIDE];
+        for (at, pixel) in patch.iter_mut().enumerate() {
+            *pixel = blend(along(at), along(at + STRIDE), row as u16 % 256) as u8;
+        }
+        patch
     }
 }
 
@@ -83,30 +112,37 @@ impl Polar {
 }
 
 /// Sample `i` is the mean of the bins around `start + i·step`. One bin alone would be mostly speckle.
-#[multiversion(targets = "simd")]
 fn resample(power: &[u8], start: f64, step: f64, samples: &mut [u8]) {
-    let width = (step.round() as usize).clamp(1, 16).min(power.len());
-    let mut sums = vec![0u16; power.len() + 1 - width];
-    for offset in 0..width {
-        sums.iter_mut().zip(&power[offset..]).for_each(|(sum, &s)| *sum += u16::from(s));
-    }
+    let width = (step.round() as usize).clamp(1, 16);
     let fixed = |bins: f64| (bins * 65_536.0) as i64;
     let (mut position, step) = (fixed(start + 1.0 - width as f64 / 2.0), fixed(step));
+    let mask = u128::MAX >> (8 * (16 - width));
     let share = 65_536 / width as u32;
     for sample in samples {
-        if let Some(&sum) = sums.get((position >> 16) as usize) {
-            *sample = ((u32::from(sum) * share + 32_768) >> 16) as u8;
+        if let Some(bins) =
+            power.get((position >> 16) as usize..).and_then(<[u8]>::first_chunk::<16>)
+        {
+            let sum = sum_of_bytes(u128::from_le_bytes(*bins) & mask);
+            *sample = ((sum * share + 32_768) >> 16) as u8;
         }
         position += step;
     }
 }
 
+/// Bytes are added in four 16-bit lanes, which a product then gathers in its top one.
+fn sum_of_bytes(bytes: u128) -> u32 {
+    const EVEN: u64 = 0x00ff_00ff_00ff_00ff;
+    let [low, high] =
+        [bytes as u64, (bytes >> 64) as u64].map(|half| (half & EVEN) + (half >> 8 & EVEN));
+    ((low + high).wrapping_mul(0x0001_0001_0001_0001) >> 48) as u32
+}
+
 #[multiversion(targets = "simd")]
-fn draw(polar: &Polar, wanted: &[[bool; TILES]; TILES], pixels: &mut [u8]) {
+fn draw(polar: &Polar, wanted: &[[bool; TILES]; SIDE], pixels: &mut [u8]) {
     for (row, line) in pixels.chunks_exact_mut(SIDE).enumerate() {
         let y = (row as i32 - SIDE as i32 / 2) as f32;
         for (tile, piece) in line.as_chunks_mut::<TILE>().0.iter_mut().enumerate() {
-            if !wanted[row / TILE][tile] {
+            if !wanted[row][tile] {
                 continue;
             }
             let (mut bearings, mut ranges) = ([0; TILE], [0; TILE]);
@@ -140,23 +176,20 @@ fn blend(from: u16, to: u16, share: u16) -> u16 {
     (from * (256 - share) + to * share + 128) >> 8
 }
 
+/// A binomial filter of three pixels each way.
 #[multiversion(targets = "simd")]
 fn blur(pixels: &mut [u8]) {
-    // Each line is blurred along itself into a ring, from which an earlier line is then finished.
-    let mut ring = [[0u16; SIDE]; 8];
+    // Each line is blurred along itself into a ring, from which the line before is then finished.
+    let mut ring = [[0u16; SIDE]; 3];
     for row in 0..SIDE {
         let line = &pixels[row * SIDE..][..SIDE];
-        for column in 0..SIDE - 2 * BLUR_REACH {
-            let taps = (0..BLUR.len()).map(|tap| BLUR[tap] * u16::from(line[column + tap]));
-            ring[row % 8][column + BLUR_REACH] = taps.sum();
+        for (sum, three) in ring[row % 3][1..].iter_mut().zip(line.windows(3)) {
+            *sum = u16::from(three[0]) + 2 * u16::from(three[1]) + u16::from(three[2]);
         }
-        if let Some(top) = row.checked_sub(2 * BLUR_REACH) {
-            let lines: [&[u16; SIDE]; BLUR.len()] =
-                std::array::from_fn(|tap| &ring[(top + tap) % 8]);
-            let finished = &mut pixels[(top + BLUR_REACH) * SIDE..][..SIDE];
-            for column in 0..SIDE {
-                let sum: u16 = (0..BLUR.len()).map(|tap| BLUR[tap] * lines[tap][column]).sum();
-                finished[column] = ((sum + 128) >> 8) as u8;
+        if let Some(top) = row.checked_sub(2) {
+            let [a, b, c] = [top, top + 1, row].map(|row| &ring[row % 3]);
+            for (column, pixel) in pixels[(top + 1) * SIDE..][..SIDE].iter_mut().enumerate() {
+                *pixel = ((a[column] + 2 * b[column] + c[column] + 8) >> 4) as u8;
             }
         }
     }

@@ -1,7 +1,9 @@
 //! ORB descriptors on the Cartesian image, and Hamming matching with the ratio test.
 //!
 //! As in the systems that use it on radar, a keypoint has neither orientation nor scale: each of its
-//! 256 bits tells which of two nearby pixels is the brighter.
+//! 256 bits tells which of two nearby pixels is the brighter. Those systems blur an image of
+//! 0.26 m pixels until nothing under 0.5 m is left. Here the pixels are twice as large, and a patch
+//! of the same size in metres is centred between them, for a quarter of the work.
 
 use multiversion::multiversion;
 use rand::SeedableRng;
@@ -9,26 +11,26 @@ use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::Match;
-use super::cartesian::{Image, SIDE, pixel_at};
+use super::cartesian::{Image, PATCH, Place, REACH, STRIDE};
 use crate::features::keep_strongest;
 use crate::geometry::Vec2;
 use crate::radar::Scan;
 
 /// Metres a pixel.
-pub const PIXEL: f64 = 0.2592;
-/// Pixels from a keypoint to the edge of its patch.
-const REACH: usize = 10;
-const PATCH: usize = 2 * REACH + 1;
-const BITS: usize = 256;
-const WORDS: usize = BITS / 64;
+const PIXEL: f64 = 0.5184;
+const BYTES: usize = 32;
+const LANES: usize = 64;
 
-/// The pairs of pixels to compare, as places in a patch whose rows are 32 apart.
-pub struct Pattern([[u16; 2]; BITS]);
+/// For each bit of each byte, the two places in a patch to compare.
+pub struct Pattern([[[u8; 2]; 8]; BYTES]);
 
-/// One scan's descriptors, word by word, so that many are compared at once.
-#[derive(Default)]
+/// The descriptors of `LANES` keypoints, byte by byte, so that all are made and compared at once.
+#[repr(align(64))]
+struct Block([[u8; LANES]; BYTES]);
+
+/// One scan's descriptors.
 pub struct Descriptors {
-    words: [Vec<u64>; WORDS],
+    blocks: Vec<Block>,
     /// The landmark that each describes. Those beyond the image have none.
     landmarks: Vec<usize>,
 }
@@ -36,12 +38,20 @@ pub struct Descriptors {
 impl Default for Pattern {
     fn default() -> Self {
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
-        let mut coordinate = || {
-            let draws = StandardNormal.sample_iter(&mut random);
-            let mut places = draws.map(|z: f64| (REACH as f64 * (1.0 + 0.6 * z)).round());
-            places.find(|place| (0.0..PATCH as f64).contains(place)).unwrap_or(0.0) as u16
-        };
-        Self(std::array::from_fn(|_| [(); 2].map(|()| coordinate() * 32 + coordinate())))
+        let draws = StandardNormal.sample_iter(&mut random);
+        let mut coordinates = draws
+            .map(|z: f64| (REACH as f64 * (1.0 + 0.8 * z)).round())
+            .filter(|coordinate| (0.0..PATCH as f64).contains(coordinate));
+        let mut place =
+            || coordinates.by_ref().take(2).fold(0, |row, c| row * STRIDE as u8 + c as u8);
+        let mut tests = Vec::new();
+        while tests.len() < 8 * BYTES {
+            let (a, b) = (place(), place());
+            if a < b && !tests.contains(&[a, b]) {
+                tests.push([a, b]);
+            }
+        }
+        Self(std::array::from_fn(|byte| std::array::from_fn(|bit| tests[8 * byte + bit])))
     }
 }
 
@@ -49,34 +59,42 @@ impl Pattern {
     /// `landmarks` are in lengths of `unit` metres, and the pixels grow likewise.
     pub fn describe(&self, scan: &Scan, landmarks: &[Vec2], unit: f64) -> Descriptors {
         let (landmarks, centres): (Vec<_>, Vec<_>) = (landmarks.iter().enumerate())
-            .filter_map(|(index, point)| Some((index, pixel_at(point / PIXEL, REACH)?)))
+            .filter_map(|(index, point)| Some((index, Place::of(point / PIXEL)?)))
             .unzip();
-        let image = tracing::trace_span!("cartesian")
-            .in_scope(|| Image::new(scan, PIXEL * unit, &centres, REACH));
-        let mut words: [Vec<u64>; WORDS] = Default::default();
-        for centre in centres {
-            let descriptor = compare_pixels(&image, centre, self);
-            words.iter_mut().zip(descriptor).for_each(|(words, word)| words.push(word));
-        }
-        Descriptors { words, landmarks }
+        let image =
+            tracing::trace_span!("cartesian").in_scope(|| Image::new(scan, PIXEL * unit, &centres));
+        let blocks = centres.chunks(LANES).map(|centres| compare_pixels(&image, centres, self));
+        Descriptors { blocks: blocks.collect(), landmarks }
+    }
+}
+
+impl Descriptors {
+    fn get(&self, index: usize) -> [u8; BYTES] {
+        self.blocks[index / LANES].0.each_ref().map(|bytes| bytes[index % LANES])
     }
 }
 
 #[multiversion(targets = "simd")]
-fn compare_pixels(image: &Image, centre: [usize; 2], pattern: &Pattern) -> [u64; WORDS] {
-    let corner = (centre[1] - REACH) * SIDE + centre[0] - REACH;
-    let mut patch = [0; 1024];
-    for row in 0..PATCH {
-        patch[row * 32..][..PATCH].copy_from_slice(&image.pixels[corner + row * SIDE..][..PATCH]);
-    }
-    let mut words = [0; WORDS];
-    for (word, tests) in words.iter_mut().zip(pattern.0.as_chunks::<64>().0) {
-        for [a, b] in tests {
-            let darker = patch[usize::from(*a) % 1024] < patch[usize::from(*b) % 1024];
-            *word = *word << 1 | u64::from(darker);
+fn compare_pixels(image: &Image, centres: &[Place], pattern: &Pattern) -> Block {
+    let mut pixels = [[0; LANES]; PATCH * STRIDE];
+    for (lane, &centre) in (0..LANES).zip(centres) {
+        let patch = image.patch(centre);
+        for row in 0..PATCH {
+            for place in row * STRIDE..row * STRIDE + PATCH {
+                pixels[place][lane] = patch[place];
+            }
         }
     }
-    words
+    let mut block = Block([[0; LANES]; BYTES]);
+    for (bytes, tests) in block.0.iter_mut().zip(&pattern.0) {
+        for test in tests {
+            let [a, b] = test.map(|place| &pixels[usize::from(place)]);
+            for lane in 0..LANES {
+                bytes[lane] = bytes[lane] << 1 | u8::from(a[lane] < b[lane]);
+            }
+        }
+    }
+    block
 }
 
 /// Each previous descriptor with its nearest current one, if that is nearer than `ratio` times the
@@ -87,35 +105,48 @@ pub fn matches(
     ratio: f64,
     most: usize,
 ) -> Vec<Match> {
-    let mut keys = vec![0; current.landmarks.len()];
+    if current.landmarks.len() < 2 {
+        return Vec::new();
+    }
+    let candidates: Vec<_> = (0..current.landmarks.len()).map(|index| current.get(index)).collect();
     let mut found = Vec::new();
-    for (index, &landmark) in previous.landmarks.iter().enumerate() {
-        let wanted = std::array::from_fn(|word| previous.words[word][index]);
-        let [best, second] = two_nearest(wanted, &current.words, &mut keys);
-        let distinction = f64::from(second >> 16) / f64::from(best >> 16);
-        if second != u32::MAX && distinction * ratio > 1.0 {
-            let current = current.landmarks[usize::from(best as u16)];
-            found.push((Match { previous: landmark, current }, distinction));
+    for (block, landmarks) in previous.blocks.iter().zip(previous.landmarks.chunks(LANES)) {
+        let nearest = two_nearest(block, &candidates);
+        for (lane, &previous) in landmarks.iter().enumerate() {
+            let distinction = f64::from(nearest.second[lane]) / f64::from(nearest.best[lane]);
+            if distinction * ratio > 1.0 {
+                let current = current.landmarks[usize::from(nearest.index[lane])];
+                found.push((Match { previous, current }, distinction));
+            }
         }
     }
     keep_strongest(&mut found, most, |(_, distinction)| *distinction);
     found.into_iter().map(|(found, _)| found).collect()
 }
 
-/// The two least keys, each a Hamming distance above a 16-bit index.
-#[multiversion(targets(
-    "x86_64+avx512f+avx512bw+avx512vl+avx512vpopcntdq",
-    "x86_64+avx2+popcnt",
-    "x86_64+sse4.2+popcnt"
-))]
-fn two_nearest(wanted: [u64; WORDS], words: &[Vec<u64>; WORDS], keys: &mut [u32]) -> [u32; 2] {
-    let words = words.each_ref().map(|words| &words[..keys.len()]);
-    let mut best = u32::MAX;
-    for index in 0..keys.len() {
-        let differing = |word: usize| u64::from((words[word][index] ^ wanted[word]).count_ones());
-        keys[index] = ((0..WORDS).map(differing).sum::<u64>() as u32) << 16 | index as u32;
-        best = best.min(keys[index]);
+/// For each of a block's descriptors, its two least Hamming distances, and who has the least.
+struct Nearest {
+    best: [u8; LANES],
+    second: [u8; LANES],
+    index: [u16; LANES],
+}
+
+#[multiversion(targets("x86_64+avx512bw+avx512vl+avx512bitalg", "x86_64+avx2", "x86_64+ssse3"))]
+fn two_nearest(block: &Block, candidates: &[[u8; BYTES]]) -> Nearest {
+    let mut nearest = Nearest { best: [255; LANES], second: [255; LANES], index: [0; LANES] };
+    for (index, candidate) in (0..).zip(candidates) {
+        let mut distances = [0u8; LANES];
+        for (bytes, theirs) in block.0.iter().zip(candidate) {
+            for (distance, ours) in distances.iter_mut().zip(bytes) {
+                *distance = distance.saturating_add((ours ^ theirs).count_ones() as u8);
+            }
+        }
+        for (lane, distance) in distances.into_iter().enumerate() {
+            let best = nearest.best[lane];
+            nearest.index[lane] = if distance < best { index } else { nearest.index[lane] };
+            nearest.second[lane] = nearest.second[lane].min(best.max(distance));
+            nearest.best[lane] = best.min(distance);
+        }
     }
-    let others = keys.iter().map(|&key| if key == best { u32::MAX } else { key });
-    [best, others.fold(u32::MAX, u32::min)]
+    nearest
 }

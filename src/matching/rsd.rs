@@ -15,6 +15,8 @@ const PARTS: usize = 2;
 const FINE: usize = SLICES * PARTS;
 /// Metres: the grid of the interpolated cloud.
 const CELL: f64 = 1.0;
+/// A larger cloud is thinned. The packed sums have room for no more.
+const MOST_POINTS: usize = 4000;
 const MOST_CELLS_AN_ECHO: f64 = 8.0;
 
 /// Each slice's count of points, then their mean distances, then their harmonic mean distances.
@@ -40,39 +42,45 @@ pub fn interpolate(echoes: &[Echo], width: f64) -> Vec<Vec2> {
 }
 
 pub fn describe(landmarks: impl Iterator<Item = Vec2>, cloud: &[Vec2]) -> Vec<Descriptor> {
+    // Neighbours fall in one slice, where each addition would wait for the last, so they are parted.
+    let thinned = cloud.iter().step_by(cloud.len() / MOST_POINTS + 1);
+    let cloud: Vec<_> = (0..64).flat_map(|first| thinned.clone().skip(first).step_by(64)).collect();
     let [xs, ys] = [0, 1].map(|axis| cloud.iter().map(|p| p[axis] as f32).collect::<Vec<_>>());
-    let (mut slices, mut distances) = (vec![0; cloud.len()], vec![0.0; cloud.len()]);
+    let (mut slices, mut terms) = (vec![0; cloud.len()], vec![0; cloud.len()]);
     let describe = |landmark: Vec2| {
         let centre = [landmark.x as f32, landmark.y as f32];
-        normalise(&sums_by_slice(centre, &xs, &ys, &mut slices, &mut distances))
+        normalise(&sums_by_slice(centre, &xs, &ys, &mut slices, &mut terms))
     };
     landmarks.map(describe).collect()
 }
 
-/// For each fine slice: the count, and the sums of distances and of their reciprocals.
+/// For each fine slice: the count, and the sums of distances and of their reciprocals, each on a
+/// scale of its own.
 #[multiversion(targets = "simd")]
 fn sums_by_slice(
     centre: [f32; 2],
     xs: &[f32],
     ys: &[f32],
     slices: &mut [u32],
-    distances: &mut [f32],
-) -> [[f32; 4]; FINE] {
-    for (((x, y), slice), distance) in xs.iter().zip(ys).zip(&mut *slices).zip(&mut *distances) {
+    terms: &mut [u64],
+) -> [[f32; 3]; FINE] {
+    // The three share one integer, of 12, 26 and 26 bits, so that a point costs a single addition.
+    for (((x, y), slice), term) in xs.iter().zip(ys).zip(&mut *slices).zip(&mut *terms) {
         let (x, y) = (x - centre[0], y - centre[1]);
         *slice = rounded(bearing_in_turns(x, y) * FINE as f32);
         // Softened, or the landmark's own cell would rule a harmonic mean.
-        *distance = (x * x + y * y + (CELL * CELL) as f32).sqrt();
+        let distance = (x * x + y * y + 1.0).sqrt().min(2000.0);
+        let (length, reciprocal) = (rounded(8.0 * distance), rounded(16_000.0 / distance));
+        *term = 1 << 52 | u64::from(length) << 26 | u64::from(reciprocal);
     }
-    let mut sums = [[0.0; 4]; FINE];
-    for (&slice, &distance) in slices.iter().zip(&*distances) {
-        let sum = &mut sums[slice as usize % FINE];
-        *sum = [sum[0] + 1.0, sum[1] + distance, sum[2] + 1.0 / distance, 0.0];
+    let mut sums = [0; FINE];
+    for (&slice, &term) in slices.iter().zip(&*terms) {
+        sums[slice as usize % FINE] += term;
     }
-    sums
+    sums.map(|sum| [52, 26, 0].map(|shift| ((sum >> shift) as i32 & 0x3ff_ffff) as f32))
 }
 
-fn normalise(sums: &[[f32; 4]; FINE]) -> Descriptor {
+fn normalise(sums: &[[f32; 3]; FINE]) -> Descriptor {
     let density = |middle: usize| {
         let weights = [1.0, 2.0, 3.0, 4.0, 3.0, 2.0, 1.0].iter().zip(middle + FINE - 3..);
         weights.map(|(weight, slice)| weight * sums[slice % FINE][0]).sum::<f32>() as u32
@@ -91,7 +99,7 @@ fn normalise(sums: &[[f32; 4]; FINE]) -> Descriptor {
     // A row is divided by its mean, which one stray point cannot move, and clipped at four times it.
     let mut descriptor = [0; 3 * SLICES];
     for (bytes, row) in descriptor.chunks_exact_mut(SLICES).zip(rows) {
-        let scale = 64.0 * SLICES as f32 / row.iter().sum::<f32>().max(1.0);
+        let scale = 64.0 * SLICES as f32 / row.iter().sum::<f32>().max(1e-9);
         for (byte, value) in bytes.iter_mut().zip(row) {
             *byte = rounded((value * scale).min(255.0)) as u8;
         }
