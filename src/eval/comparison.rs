@@ -24,6 +24,8 @@ pub struct Pair {
 pub struct Comparison {
     /// At least two. Both paths start at the origin.
     pub pairs: Vec<Pair>,
+    /// Carries the estimate's own frame into the truth's, so that the first pair coincides.
+    pub alignment: Pose2,
     /// Poses in the estimate, paired or not.
     pub estimated: usize,
     /// False if the truth holds positions only, so that its headings were fitted.
@@ -90,12 +92,13 @@ impl Comparison {
             );
         }
         let has_heading = truth.kind != Kind::Positions;
-        start_at_origin(&mut pairs);
+        let mut first = start_at_origin(&mut pairs);
         if !has_heading {
             fit_headings(&mut pairs);
-            start_at_origin(&mut pairs);
+            first.truth = first.truth * start_at_origin(&mut pairs).truth;
         }
-        Ok(Self { pairs, estimated: estimate.poses().len(), has_heading, note: None })
+        let alignment = first.truth * first.estimate.inverse();
+        Ok(Self { pairs, alignment, estimated: estimate.poses().len(), has_heading, note: None })
     }
 
     /// Every two pairs that are `frames` apart.
@@ -130,12 +133,14 @@ fn is_stamped_with(estimate: &Trajectory, names: &[i64]) -> bool {
     2 * estimate.poses().iter().filter(is_a_name).count() > estimate.poses().len()
 }
 
-fn start_at_origin(pairs: &mut [Pair]) {
+/// Returns the first pair as it was.
+fn start_at_origin(pairs: &mut [Pair]) -> Pair {
     let first = pairs[0];
     for pair in pairs {
         pair.estimate = first.estimate.between(&pair.estimate);
         pair.truth = first.truth.between(&pair.truth);
     }
+    first
 }
 
 /// Gives the truth the estimate's headings, turned as the nearby estimated path must be turned to

@@ -2,7 +2,19 @@
 
 mod comparison;
 mod diagnosis;
+mod journal;
+mod map;
 mod metrics;
+mod picture;
+pub mod report;
+mod returns;
+mod sharpness;
+mod summary;
+#[cfg(test)]
+mod tests;
 
 pub use comparison::Comparison;
+pub use journal::Journal;
 pub use metrics::{Intervals, Score};
+pub use picture::{Picture, cartesian};
+pub use summary::{Overview, Summary, losses};

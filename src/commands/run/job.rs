@@ -1,0 +1,237 @@
+//! One input, from opening it to its report.
+
+use std::path::Path;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::files::{Destination, Files, REPORT, SUMMARY};
+use super::output::{json, save};
+use crate::config::{Overrides, Settings};
+use crate::error::{Error, Result, bail};
+use crate::eval::report::{self, Run};
+use crate::eval::{Comparison, Intervals, Journal, Score, Summary, losses};
+use crate::io::trajectory::{self, Kind, Stamped, Trajectory};
+use crate::io::{Event, Input};
+use crate::odometry::{Counts, Mount, Overload, Pipeline, Step, Workers};
+
+/// After so many messages about skipped input, the rest is only counted.
+const MOST_COMPLAINTS: u64 = 20;
+
+pub struct Job<'a> {
+    pub input: &'a Path,
+    pub name: &'a str,
+    /// The user's, which takes the place of the input's own.
+    pub truth: Option<&'a Path>,
+    pub user: &'a Overrides,
+    pub workers: &'a Workers,
+}
+
+/// Takes each step, on a worker.
+struct Recorder {
+    destination: Destination,
+    settings: Settings,
+    files: Option<Files>,
+    journal: Journal,
+}
+
+/// Holds the error instead, once a write has failed.
+#[derive(Clone)]
+struct Sink(Arc<Mutex<Result<Recorder>>>);
+
+impl Job<'_> {
+    pub fn run(&self, destination: Destination) -> Result<Summary> {
+        let given = self.truth.map(trajectory::read).transpose()?;
+        let (mut input, simulated) = super::open(self.input, self.user, self.workers)?;
+        let mount = base_mount(&input)?;
+        let truth = given.or_else(|| own_truth(&input, simulated.as_deref(), mount));
+
+        let settings = input.settings.clone();
+        let journal = Journal::new(settings.sensor(), mount.unwrap_or_default());
+        let sink = Sink::new(Recorder { destination, settings, files: None, journal });
+        let (counts, skipped) = self.estimate(&mut input, mount, &sink);
+        let Recorder { destination, settings, mut journal, .. } = sink.close()?;
+        if journal.entries.is_empty() {
+            return Err(self.nothing_came(&counts, skipped));
+        }
+        journal.finish();
+
+        let folder = &destination.folder;
+        if let (Some(truth), Some(_), None) = (&truth, simulated, self.truth) {
+            trajectory::write_tum(&folder.join("truth.tum"), truth.poses())?;
+        }
+        if destination.extras.boreas {
+            save(&destination.leaderboard, &leaderboard(&journal, &input.file_stamps))?;
+        }
+        let estimator = settings.odometry.estimation.estimator.to_string();
+        let mut summary = Summary::new(estimator, &journal, &counts, skipped);
+        let estimate = journal.trajectory(|entry| entry.pose);
+        let comparison = truth.map(|truth| Comparison::new(&estimate, &truth)).transpose();
+        let compared = comparison.as_ref().ok().and_then(Option::as_ref);
+        summary.score = compared.map(|compared| Score::new(compared, Intervals::DEFAULT));
+        summary
+            .warnings
+            .extend(comparison.as_ref().err().map(|error| format!("no score: {error}")));
+
+        let scored = compared.zip(summary.score.as_ref());
+        let run = Run { name: &summary.estimator, trajectory: &estimate, scored };
+        save(&folder.join(SUMMARY), &json(&summary)?)?;
+        save(
+            &folder.join(REPORT),
+            &report::of_run(self.name, run, &summary, &journal, &settings.to_yaml()),
+        )?;
+
+        let doubts = summary.score.iter().flat_map(|score| &score.warnings);
+        summary.warnings.iter().chain(doubts).for_each(|warning| tracing::warn!("{warning}"));
+        tracing::info!("wrote {}", folder.join(REPORT).display());
+        if let (Some(file), Err(_)) = (self.truth, comparison) {
+            bail!("{}: this truth gives no score; the run itself is complete", file.display());
+        }
+        Ok(summary)
+    }
+
+    /// Feeds the whole input to a pipeline. Also returns how many scans or packets were skipped.
+    fn estimate(&self, input: &mut Input, mount: Option<Mount>, sink: &Sink) -> (Counts, u64) {
+        let bar = progress_bar(input.expected_scans);
+        let record = {
+            let (sink, bar) = (sink.clone(), bar.clone());
+            move |step| {
+                sink.record(&step);
+                bar.inc(1);
+            }
+        };
+        let mut pipeline =
+            Pipeline::new(&input.settings.odometry, self.workers, Overload::Wait, record);
+        mount.into_iter().for_each(|mount| pipeline.follow_base(mount));
+
+        let mut skipped = 0;
+        let mut skip = |error: Error| {
+            skipped += 1;
+            if skipped <= MOST_COMPLAINTS {
+                let last = if skipped == MOST_COMPLAINTS { " (more are only counted)" } else { "" };
+                bar.suspend(|| tracing::warn!("skipped: {error}{last}"));
+            }
+        };
+        for event in input.events.by_ref().take_while(|_| !sink.has_failed()) {
+            match event {
+                Event::Spokes(spokes) => {
+                    spokes
+                        .into_iter()
+                        .filter_map(|spoke| pipeline.push_spoke(spoke).err())
+                        .for_each(&mut skip);
+                }
+                Event::Turn(spokes) => pipeline.push_turn(spokes).unwrap_or_else(&mut skip),
+                Event::Skipped(error) => skip(error),
+            }
+        }
+        pipeline.finish();
+        bar.finish_and_clear();
+        (pipeline.counts(), skipped)
+    }
+
+    fn nothing_came(&self, counts: &Counts, skipped: u64) -> Error {
+        let mut causes = losses(counts, skipped);
+        if causes.is_empty() {
+            causes.push(format!("it holds {} spokes and no whole turn", counts.packets.received));
+        }
+        Error::new(format_args!(
+            "{}: no scan came out, so nothing was written ({}); `radar_odom inspect` shows what it holds",
+            self.input.display(),
+            causes.join("; ")
+        ))
+    }
+}
+
+impl Recorder {
+    fn record(&mut self, step: &Step) -> Result<()> {
+        let files = match &mut self.files {
+            Some(files) => files,
+            none => none.insert(Files::create(&self.destination, &self.settings)?),
+        };
+        files.add(&step.estimate)?;
+        self.journal.note(step);
+        Ok(())
+    }
+}
+
+impl Sink {
+    fn new(recorder: Recorder) -> Self {
+        Self(Arc::new(Mutex::new(Ok(recorder))))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Result<Recorder>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn record(&self, step: &Step) {
+        let _stage = tracing::trace_span!("record").entered();
+        let mut state = self.lock();
+        if let Ok(Err(error)) = state.as_mut().map(|recorder| recorder.record(step)) {
+            *state = Err(error);
+        }
+    }
+
+    /// Never waits for a step that is being recorded, so that reading goes on meanwhile.
+    fn has_failed(&self) -> bool {
+        self.0.try_lock().is_ok_and(|state| state.is_err())
+    }
+
+    fn close(self) -> Result<Recorder> {
+        std::mem::replace(&mut *self.lock(), Err(Error::new("the run is over")))
+    }
+}
+
+/// The radar's mount, if the estimates are to be the base's.
+fn base_mount(input: &Input) -> Result<Option<Mount>> {
+    let base = &input.settings.node.frames.base;
+    match input.settings.odometry.mount.mount().or(input.mount) {
+        _ if base.is_empty() => Ok(None),
+        Some(mount) => Ok(Some(mount)),
+        None => bail!(
+            "`frames.base` is `{base}`, but the input does not say where the radar sits on it; set \
+             `mount.x`, `mount.y` and `mount.yaw`, or leave `frames.base` empty for the radar's own pose"
+        ),
+    }
+}
+
+/// The truth that came with the input, for the frame that the estimates follow. The user did not
+/// ask for it, so a fault in it does not stop the run.
+fn own_truth(
+    input: &Input,
+    simulated: Option<&[Stamped]>,
+    mount: Option<Mount>,
+) -> Option<Trajectory> {
+    let truth = match simulated {
+        Some(poses) => Trajectory::new(poses.to_vec()),
+        None => trajectory::read(input.truth.as_ref()?)
+            .inspect_err(|error| tracing::warn!("no score: {error}"))
+            .ok()?,
+    };
+    Some(match mount {
+        Some(mount)
+            if !matches!(truth.kind, Kind::Vehicle(_) | Kind::Positions | Kind::Untimed) =>
+        {
+            truth.of_point(mount.pose.inverse())
+        }
+        _ => truth,
+    })
+}
+
+/// An input without file names gets a row for each of its own stamps.
+fn leaderboard(journal: &Journal, file_stamps: &[i64]) -> String {
+    let own: Vec<_> = journal.entries.iter().map(|entry| entry.stamp).collect();
+    let names = if file_stamps.is_empty() { &own } else { file_stamps };
+    trajectory::boreas_rows(&journal.trajectory(|entry| entry.sensor_pose), names)
+}
+
+/// Shown only on a terminal.
+fn progress_bar(scans: Option<u64>) -> ProgressBar {
+    let (bar, template) = match scans {
+        Some(scans) => {
+            (ProgressBar::new(scans), "{wide_bar} {pos}/{len} scans, {per_sec:.0}, {eta} left")
+        }
+        None => (ProgressBar::new_spinner(), "{spinner} {pos} scans, {per_sec:.0}"),
+    };
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style());
+    bar.with_style(style)
+}

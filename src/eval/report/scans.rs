@@ -1,0 +1,65 @@
+//! A few scans, with what the estimator made of them.
+
+use image::GrayImage;
+
+use super::markup::{Text, data_url, dots, legend, section};
+use crate::estimator::Role;
+use crate::eval::journal::Sample;
+use crate::eval::{Journal, Picture};
+use crate::geometry::seconds;
+
+/// In drawing order, with each one's class and name.
+const ROLES: [(Role, &str, &str); 3] = [
+    (Role::Unmatched, "unmatched", "landmark"),
+    (Role::Outlier, "outlier", "outlier"),
+    (Role::Inlier, "inlier", "inlier"),
+];
+
+pub fn draw(journal: &Journal) -> String {
+    let figures: String =
+        journal.samples().into_iter().map(|sample| figure(sample, journal)).collect();
+    let keys = legend(ROLES.map(|(_, class, name)| (class, name)));
+    let content = format!(
+        "<p class='keys'>{keys}<label><input type='checkbox' id='marks' checked> show them</label>\
+         <span>The radar's forward axis is up.</span></p><div class='scans'>{figures}</div>"
+    );
+    section("scans", "What the estimator saw", &content)
+}
+
+fn figure(sample: &Sample, journal: &Journal) -> String {
+    let Picture { mut image, range } = sample.rings.draw();
+    stretch_contrast(&mut image);
+    let size = f64::from(image.width());
+    let marks = ROLES.map(|(role, class, _)| {
+        let marks =
+            sample.marks.iter().filter(|mark| mark.role == role && mark.point.norm() < range);
+        let pixels =
+            marks.map(|mark| [mark.point.y, mark.point.x].map(|m| (1.0 - m / range) * size / 2.0));
+        format!("<path class='dots {class}' d='{}'/>", dots(pixels, 1))
+    });
+    let entry = &journal.entries[sample.index];
+    format!(
+        "<figure class='card'><svg viewBox='0 0 {size} {size}' role='img' aria-label='Scan'>\
+         <image width='{size}' height='{size}' href='{}'/>{}</svg><figcaption>\
+         <b>Scan {} at {:.1} s</b><span>{}, {} inliers of {}, {range:.0} m to the edge</span>\
+         <span>{}</span></figcaption></figure>",
+        data_url(&image),
+        marks.concat(),
+        sample.index + 1,
+        seconds(entry.stamp - journal.entries[0].stamp),
+        entry.status,
+        entry.inliers,
+        entry.matches,
+        Text(sample.reason),
+    )
+}
+
+/// Makes the noise floor black and the strongest echoes light, whatever the radar's gain.
+fn stretch_contrast(image: &mut GrayImage) {
+    let mut tones: Vec<u8> = image.iter().step_by(7).copied().collect();
+    tones.sort_unstable();
+    let (black, white) =
+        (f32::from(tones[tones.len() / 2]), f32::from(tones[tones.len() * 999 / 1000]));
+    let gain = 220.0 / (white - black).max(16.0);
+    image.iter_mut().for_each(|tone| *tone = ((f32::from(*tone) - black) * gain) as u8);
+}
