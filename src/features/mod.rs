@@ -5,6 +5,7 @@ pub mod cen2019;
 pub mod interference;
 pub mod k_strongest;
 mod multipath;
+pub mod polar;
 pub mod shi_tomasi;
 pub mod surfel;
 pub mod voxel;

@@ -1,0 +1,204 @@
+//! An unbroken run of tracking: the tracks, the smoother that they feed, and the pose given out.
+
+use super::search::{Matched, Sighted};
+use super::tracks::{Suspicion, Track};
+use super::{Frame, Klt};
+use crate::estimator::{Mark, Motion, Outcome, Role, Tracked};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2, independent, seconds};
+use crate::matching::klt::Miss;
+use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, StateVector};
+
+/// Scans in the smoother's window. A track slides over the land as the view changes, so one that
+/// lasts longer goes on as a new landmark.
+const WINDOW: usize = 8;
+/// Radians: see [`Smoother::new`].
+const TOLERANCE: f64 = 0.02;
+/// Scans for which a track is kept while it falls on lost spokes or between two sweeps.
+const MOST_UNSEEN: usize = 3;
+/// Scans for which a track that has moved must stay put.
+const PROBATION: usize = 4;
+/// Overlapping windows and a changing view make errors that the smoother takes as independent.
+const COVARIANCE_SCALE: f64 = 2.0;
+
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
+}
+
+pub struct Voyage {
+    /// The last scan that matched.
+    pub frame: Frame,
+    pub tracks: Vec<Track>,
+    /// Over the last step.
+    pub twist: Option<Twist>,
+    smoother: Smoother,
+    next_id: u64,
+    /// The steps given out so far, chained, in the smoother's world.
+    published: Pose2,
+}
+
+impl Voyage {
+    pub fn begin(klt: &Klt, frame: Frame) -> Self {
+        let mut voyage = Self {
+            frame,
+            tracks: Vec::new(),
+            twist: None,
+            smoother: Smoother::new(WINDOW, TOLERANCE),
+            next_id: 0,
+            published: Pose2::IDENTITY,
+        };
+        voyage.refill(klt);
+        voyage
+    }
+
+    pub fn newest_state(&self) -> State {
+        self.smoother.state(self.smoother.newest())
+    }
+
+    /// Where a track should be if it is land, and how many sightings say so.
+    pub fn whereabouts(&self, track: &Track) -> (Vec2, usize) {
+        let alone = track.suspicion.map_or(track.point, |suspicion| suspicion.stay_at);
+        self.smoother.landmark(track.id).unwrap_or((alone, 1))
+    }
+
+    /// How far the path may kink between the last scan and one `interval` seconds later.
+    fn seam(&self, interval: f64) -> Seam {
+        let turns = (interval / self.frame.image.sweep.period).clamp(1.0, 1e3);
+        let turns = if self.frame.image.sweep.period > 0.0 { turns } else { 1.0 };
+        let (speed, rate) = (knob("SV", 0.7) * turns, knob("SW", 0.05) * turns);
+        let (shift, turn) = (speed * interval / 8.0, rate * interval / knob("ST", 8.0));
+        let sigmas = [shift, shift, turn, speed, speed, rate, knob("SA", 2.0) * rate / interval];
+        Seam { interval, sigmas: sigmas.into() }
+    }
+
+    /// The seam for a fit that holds the last state fixed, which at the start has no twist yet.
+    pub fn loose_seam(&self, interval: f64) -> Seam {
+        let mut seam = self.seam(interval);
+        if self.twist.is_none() {
+            seam.sigmas.fixed_rows_mut::<3>(0).scale_mut(1e3);
+        }
+        seam
+    }
+
+    /// Takes in a scan whose tracks were found.
+    pub fn advance(
+        &mut self,
+        klt: &Klt,
+        frame: &Frame,
+        matched: Matched,
+    ) -> Result<Tracked, Degenerate> {
+        let (since, earlier) = (self.frame.stamp, self.smoother.newest());
+        let interval = seconds(frame.stamp - since);
+        let stage = tracing::trace_span!("smooth").entered();
+        // The paper's graph has no factor between poses. One is needed only to find the twist.
+        let needs_twist = frame.image.sweep.period > 0.0 || klt.sensor.beta() != 0.0;
+        self.smoother.push(matched.consensus.state, needs_twist.then(|| self.seam(interval)));
+        self.frame = frame.clone();
+        for (mut track, result) in
+            std::mem::take(&mut self.tracks).into_iter().zip(&matched.results)
+        {
+            match result {
+                Ok(sighted) => self.record(klt, &mut track, sighted, &matched),
+                Err(Miss::Unseen)
+                    if klt.settings.cross_seam && earlier - track.scan < MOST_UNSEEN => {}
+                Err(_) => continue,
+            }
+            self.tracks.push(track);
+        }
+        self.smoother.update()?;
+        for track in &mut self.tracks {
+            track.point = self.smoother.state(track.scan).locate(&track.sighting);
+        }
+        let (step, mut covariance) = self.smoother.pose(Some(earlier))?;
+        drop(stage);
+
+        covariance *= COVARIANCE_SCALE;
+        if std::env::var("DBG").is_ok() {
+            let gone = matched.results.iter().filter(|r| matches!(r, Err(Miss::Gone))).count();
+            eprintln!(
+                "dbg {earlier} n {} gone {gone} found {} in {} noise {:.2} state {:.3?}",
+                matched.results.len(),
+                matched.found(),
+                matched.inliers,
+                matched.consensus.noise,
+                self.newest_state().0.as_slice()
+            );
+        }
+        self.twist = Some(step.twist(interval));
+        let step = self.publish(step, &covariance);
+        self.refill(klt);
+        Ok(Tracked {
+            outcome: Outcome::Moved(Motion { since, step, covariance, doubt: matched.doubt() }),
+            matches: matched.found(),
+            inliers: matched.inliers,
+            marks: self.marks(),
+        })
+    }
+
+    /// Moves a track to its new sighting, and tells the smoother if it is land.
+    fn record(&mut self, klt: &Klt, track: &mut Track, sighted: &Sighted, matched: &Matched) {
+        let scan = self.smoother.newest();
+        let whitening = sighted.vote.sighting.whitening / matched.consensus.noise;
+        let sighting = Sighting { whitening, ..sighted.vote.sighting };
+        if klt.settings.reject_clutter && !sighted.agrees {
+            self.smoother.discard(track.id);
+            let stay_at = matched.consensus.state.locate(&sighting);
+            track.suspicion = Some(Suspicion { stay_at, scans_left: PROBATION });
+        } else if let Some(suspicion) = track.suspicion {
+            let scans_left = suspicion.scans_left - 1;
+            track.suspicion = (scans_left > 0).then_some(Suspicion { scans_left, ..suspicion });
+        } else {
+            if self.smoother.landmark(track.id).is_none() {
+                self.smoother.observe(
+                    track.id,
+                    track.scan,
+                    Sighting { whitening, ..track.sighting },
+                );
+            }
+            self.smoother.observe(track.id, scan, sighting);
+            if sighted.range_changed {
+                track.id = self.new_id();
+            }
+        }
+        (track.scan, track.image, track.sighting) = (scan, self.frame.image.clone(), sighting);
+    }
+
+    /// The step to give out. Revisions of the past leave the published pose off the smoother's;
+    /// it is brought back by no more than a step's own noise at a time, so it never jumps.
+    fn publish(&mut self, step: Pose2, covariance: &Mat3) -> Pose2 {
+        let owed = (self.published * step).between(&self.newest_state().pose()).vector();
+        let sigmas =
+            covariance.cholesky().map_or(f64::INFINITY, |c| owed.dot(&c.solve(&owed)).sqrt());
+        let paid = owed * (knob("PAY", 0.5) / sigmas).min(1.0);
+        let step = step * Pose2::new(paid.x, paid.y, paid.z);
+        self.published = self.published * step;
+        step
+    }
+
+    fn refill(&mut self, klt: &Klt) {
+        let (scan, state) = (self.smoother.newest(), self.newest_state());
+        for place in klt.refill(&self.frame.image, &self.tracks) {
+            let image = self.frame.image.clone();
+            let sighting = klt.sighting(&image, place);
+            let (id, point) = (self.new_id(), state.locate(&sighting));
+            self.tracks.push(Track { id, scan, image, sighting, point, suspicion: None });
+        }
+    }
+
+    fn new_id(&mut self) -> u64 {
+        self.next_id += 1;
+        self.next_id
+    }
+
+    fn marks(&self) -> Vec<Mark> {
+        let to_radar = self.newest_state().pose().inverse();
+        let mark = |track: &Track| {
+            let role = match (track.suspicion, self.smoother.landmark(track.id)) {
+                (Some(_), _) => Role::Outlier,
+                (None, Some(_)) => Role::Inlier,
+                (None, None) => Role::Unmatched,
+            };
+            Mark { point: to_radar.apply(track.point), role }
+        };
+        self.tracks.iter().map(mark).collect()
+    }
+}
