@@ -2,8 +2,11 @@
 
 use std::f64::consts::TAU;
 
+use super::spec::Spec;
 use super::track::{Track, heading};
+use crate::error::{Result, bail};
 use crate::geometry::{Pose2, Vec2};
+use crate::radar::MAX_SCAN_BYTES;
 
 /// It turns clockwise, and starts each turn facing the radar's forward axis.
 #[derive(Clone, Copy, Debug)]
@@ -33,6 +36,19 @@ pub struct Look {
 }
 
 impl Antenna {
+    /// This radar with the spokes and bins that `spec` asks for, and the same range.
+    pub fn resized(self, spec: &Spec) -> Result<Self> {
+        let spokes = spec.options.spokes.unwrap_or(self.spokes);
+        let bins = spec.options.bins.unwrap_or(self.bins);
+        if spokes * bins > MAX_SCAN_BYTES {
+            bail!("`spokes` times `bins` is {}; the limit is {MAX_SCAN_BYTES}", spokes * bins);
+        }
+        let resolution = self.resolution * (self.bins as f64 / bins as f64);
+        // A beam narrower than the gap between spokes would miss things altogether.
+        let beam_width = self.beam_width.max(360.0 / spokes as f64);
+        Ok(Self { spokes, bins, resolution, beam_width, ..self })
+    }
+
     /// Metres.
     pub fn range(&self) -> f64 {
         self.bins as f64 * self.resolution

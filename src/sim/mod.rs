@@ -62,8 +62,8 @@ impl Simulation {
         spec.check()?;
         let options = &spec.options;
         let mount = Pose2::new(options.mount_x, options.mount_y, options.mount_yaw.to_radians());
-        let antenna = if spec.at_sea() { sea::antenna(&spec) } else { land::antenna(&spec) };
-        let antenna = Antenna { mount, ..antenna? };
+        let antenna = if spec.at_sea() { sea::antenna(&spec) } else { land::ANTENNA };
+        let antenna = Antenna { mount, ..antenna.resized(&spec)? };
 
         let file = Path::new(&options.route);
         let follow = || Track::following(&trajectory::read(file)?, antenna.period).in_file(file);

@@ -3,7 +3,7 @@
 use serde_yaml::Value;
 
 use crate::error::{Result, bail};
-use crate::radar::MAX_SCAN_BYTES;
+
 use crate::schema::{Leaf, Setting, choice, settings};
 
 choice! {
@@ -136,15 +136,6 @@ impl Spec {
 
     pub fn at_sea(&self) -> bool {
         self.scenario == Scenario::Coast
-    }
-
-    /// Spokes and bins: the options', or else the radar's own.
-    pub fn size(&self, spokes: usize, bins: usize) -> Result<(usize, usize)> {
-        let size = (self.options.spokes.unwrap_or(spokes), self.options.bins.unwrap_or(bins));
-        if size.0 * size.1 > MAX_SCAN_BYTES {
-            bail!("`spokes` times `bins` is {}; the limit is {MAX_SCAN_BYTES}", size.0 * size.1);
-        }
-        Ok(size)
     }
 
     /// Refuses options that would otherwise do nothing.

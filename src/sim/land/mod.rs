@@ -19,20 +19,17 @@ use super::antenna::Antenna;
 use super::random::{Purpose, Random, Wander};
 use super::spec::{Fault, Motion, Spec};
 use super::track::{Track, heading};
-use crate::error::Result;
+
 use crate::geometry::{Pose2, Vec2, perpendicular};
 
-/// Metres a bin, at the radar's own number of bins.
-const RESOLUTION: f64 = 0.0438;
-const BINS: usize = 3768;
-
-pub fn antenna(spec: &Spec) -> Result<Antenna> {
-    let (spokes, bins) = spec.size(400, BINS)?;
-    let resolution = RESOLUTION * (BINS as f64 / bins as f64);
-    // A beam narrower than the gap between spokes would miss things altogether.
-    let beam_width = (360.0 / spokes as f64).max(1.8);
-    Ok(Antenna { spokes, bins, resolution, period: 0.25, beam_width, mount: Pose2::IDENTITY })
-}
+pub const ANTENNA: Antenna = Antenna {
+    spokes: 400,
+    bins: 3768,
+    resolution: 0.0438,
+    period: 0.25,
+    beam_width: 1.8,
+    mount: Pose2::IDENTITY,
+};
 
 pub fn chirps_down(alternating: bool, spoke: usize) -> bool {
     alternating && spoke % 2 == 1
