@@ -1,24 +1,34 @@
 //! Recordings and driver messages in, trajectories out.
+//!
+//! To add a kind of recording, implement [`Recording`] and let [`recognise`] find it.
 
 mod calibration;
+mod capture;
 pub mod driver;
+mod folder;
 pub mod frames;
 pub mod messages;
 mod notes;
-pub mod oxford;
+mod paths;
 mod polar;
+mod recognise;
 pub mod text;
 pub mod trajectory;
 pub mod wire;
 
-pub use notes::Notes;
-
 use std::path::{Path, PathBuf};
 
+pub use calibration::NO_BIN_SIZE;
+pub use notes::Notes;
+pub use recognise::recognise;
+
 use crate::config::{Overrides, Settings};
-use crate::error::{Error, Result};
+use crate::error::{Context, Error, Result};
 use crate::odometry::{Mount, Workers};
 use crate::radar::Spoke;
+
+/// Where settings that a recording implies are said to come from.
+const IMPLIED: &str = "the input";
 
 /// An opened recording.
 pub struct Input {
@@ -34,12 +44,13 @@ pub struct Input {
     pub frame: String,
     /// The times in the names of all of a folder's scans, readable or not.
     pub file_stamps: Vec<i64>,
+    /// Where the spokes' times come from, for a person to read.
+    pub clock: String,
     pub events: Box<dyn Iterator<Item = Event>>,
 }
 
 impl Input {
     pub fn new(settings: Settings, events: impl Iterator<Item = Event> + 'static) -> Self {
-        let events = Box::new(events);
         Self {
             settings,
             expected_scans: None,
@@ -47,7 +58,8 @@ impl Input {
             mount: None,
             frame: String::new(),
             file_stamps: Vec::new(),
-            events,
+            clock: String::new(),
+            events: Box::new(events),
         }
     }
 }
@@ -62,7 +74,37 @@ pub enum Event {
     Skipped(Error),
 }
 
-/// Opens any recording that can be read. Decoding runs ahead on `workers`.
+/// A recording whose format is known.
+pub trait Recording {
+    /// What it is, for a person to read.
+    fn format(&self) -> String;
+
+    /// A line for each topic that it holds.
+    fn topics(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The values of `input.topic` that choose among its radars; none if there is no choice.
+    fn radars(&self) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    /// Starts reading. Decoding may run ahead on `workers`.
+    fn open(&self, user: &Overrides, workers: &Workers) -> Result<Input>;
+}
+
+/// Opens any recording that can be read, and logs what it has to assume.
 pub fn open(path: &Path, user: &Overrides, workers: &Workers) -> Result<Input> {
-    oxford::open(path, user, workers)
+    recognise(path, &Notes::default())?.open(user, workers).in_file(path)
+}
+
+/// The radar that the user named, if any.
+fn chosen_topic(user: &Overrides) -> Result<Option<String>> {
+    let topic = Settings::resolve(&Overrides::default(), user)?.input.topic;
+    Ok(Some(topic).filter(|topic| user.sets("input.topic") && !topic.is_empty()))
+}
+
+/// A settings file from another run holds the default, which then says nothing of this recording.
+fn is_default_topic(topic: &str) -> bool {
+    topic == Settings::default().input.topic
 }

@@ -14,6 +14,10 @@ use crate::radar::{Chirp, MAX_BINS, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
 pub const ROW_HEADER: usize = 11;
 /// The most telling first: the larger powers of two are usual counts of bins as well.
 const USUAL_SPOKE_COUNTS: [usize; 10] = [400, 250, 360, 720, 800, 1440, 3600, 2048, 4096, 8192];
+/// Nanoseconds a turn, in nearly every Navtech installation and in every public dataset.
+pub const NAVTECH_PERIOD: i64 = 250_000_000;
+/// The most that an image file may unpack to, with all of its channels.
+pub const MAX_IMAGE_BYTES: usize = 2 * MAX_SCAN_BYTES;
 /// No turn takes this long, in nanoseconds.
 const LONGEST_TURN: u64 = 60_000_000_000;
 
@@ -59,7 +63,10 @@ impl<'a> Picture<'a> {
     /// colour map has no order.
     pub fn from_grey(pixels: &[u8], channels: usize, rows: usize, columns: usize) -> Result<Self> {
         let pixels = pixels.chunks_exact(channels);
-        if channels >= 3 && pixels.clone().any(|p| p[0] != p[1] || p[0] != p[2]) {
+        // Lossy compression tints grey a little.
+        let is_coloured =
+            |pixel: &[u8]| pixel[0].abs_diff(pixel[1]).max(pixel[0].abs_diff(pixel[2])) > 8;
+        if channels >= 3 && pixels.clone().any(is_coloured) {
             bail!("the image is in colour; a radar scan is grey, with power as its level");
         }
         Self::new(pixels.map(|pixel| pixel[0]).collect::<Vec<_>>(), rows, columns)
@@ -132,21 +139,6 @@ impl<'a> Picture<'a> {
         headers.iter().map(spoke).collect()
     }
 
-    /// Whether the spokes of a plain image are its columns, not its rows.
-    pub fn spokes_are_columns(&self, calibration: &Calibration, notes: &Notes) -> bool {
-        let InputSettings { clockwise, first_azimuth, .. } = calibration.input;
-        calibration.input.spokes_are_columns().unwrap_or_else(|| {
-            let by_columns = unlikeness(self.columns) < unlikeness(self.rows);
-            let (count, axis) = if by_columns { (self.columns, "columns") } else { (self.rows, "rows") };
-            let way = if clockwise { "clockwise" } else { "counter-clockwise" };
-            let start = first_azimuth.map_or("forward".into(), |angle| format!("{angle} degrees"));
-            notes.add(format_args!(
-                "the images hold no azimuths: assuming that their {count} {axis} are the spokes, {way} from {start} (`input.spokes`, `input.clockwise`, `input.first_azimuth`)"
-            ));
-            by_columns
-        })
-    }
-
     /// Spokes spread evenly over one turn, which starts at `start` and takes `period` nanoseconds.
     pub fn even_spokes(
         &self,
@@ -181,6 +173,25 @@ impl<'a> Picture<'a> {
         }
         columns
     }
+}
+
+/// Whether the spokes of a plain image are its columns, not its rows.
+pub fn spokes_are_columns(
+    rows: usize,
+    columns: usize,
+    input: &InputSettings,
+    notes: &Notes,
+) -> bool {
+    input.spokes_are_columns().unwrap_or_else(|| {
+        let by_columns = unlikeness(columns) < unlikeness(rows);
+        let (count, axis) = if by_columns { (columns, "columns") } else { (rows, "rows") };
+        let way = if input.clockwise { "clockwise" } else { "counter-clockwise" };
+        let start = input.first_azimuth.map_or("forward".into(), |angle| format!("{angle} degrees"));
+        notes.add(format_args!(
+            "the images hold no azimuths: assuming that their {count} {axis} are the spokes, {way} from {start} (`input.spokes`, `input.clockwise`, `input.first_azimuth`)"
+        ));
+        by_columns
+    })
 }
 
 /// Lower for a length that is more like a count of spokes.

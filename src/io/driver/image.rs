@@ -6,7 +6,7 @@ use super::{Kind, Radar, unconfigured};
 use crate::error::{Context, Result, bail};
 use crate::geometry::nanoseconds;
 use crate::io::Event;
-use crate::io::polar::{self, Picture, ROW_HEADER, RowHeader};
+use crate::io::polar::{self, NAVTECH_PERIOD, Picture, ROW_HEADER, RowHeader};
 use crate::io::wire::{Header, Reader};
 use crate::radar::MAX_SCAN_BYTES;
 
@@ -14,7 +14,6 @@ use crate::radar::MAX_SCAN_BYTES;
 const MAX_HELD: usize = 4;
 /// Intervals between images from which a turn's length is taken.
 const INTERVALS: usize = 9;
-const USUAL_PERIOD: i64 = 250_000_000;
 /// Nanoseconds. Other intervals are gaps, or the clock going back.
 const PERIODS: std::ops::Range<i64> = 10_000_000..20_000_000_000;
 
@@ -64,7 +63,7 @@ impl ImageStream {
             }
             // A B-scan is stamped in the middle of its turn.
             None if kind == Kind::BScan => {
-                Timing::End(stamp.saturating_add(self.period(radar).unwrap_or(USUAL_PERIOD) / 2))
+                Timing::End(stamp.saturating_add(self.period(radar).unwrap_or(NAVTECH_PERIOD) / 2))
             }
             None => Timing::End(stamp),
         };
@@ -127,13 +126,18 @@ impl ImageStream {
             Timing::End(end) => {
                 let assumed = || {
                     radar.notes.add("the images' stamps do not tell how long a turn takes: assuming 0.25 s (`input.period`)");
-                    USUAL_PERIOD
+                    NAVTECH_PERIOD
                 };
                 let Some(period) = self.period(radar).or_else(|| self.overdue.then(assumed)) else {
                     return false;
                 };
                 radar.notes.add("the images hold no spoke times: assuming that each is stamped at the end of its turn, and spreading the times evenly");
-                let by_columns = picture.spokes_are_columns(calibration, &radar.notes);
+                let by_columns = polar::spokes_are_columns(
+                    picture.rows,
+                    picture.columns,
+                    &calibration.input,
+                    &radar.notes,
+                );
                 Ok(picture.even_spokes(
                     by_columns,
                     (end.saturating_sub(period), period),

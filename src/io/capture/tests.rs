@@ -1,0 +1,1 @@
+//! Real captures, and ones made to differ from them.

@@ -1,0 +1,103 @@
+//! Which files of a folder are its scans, and in what order.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use chrono::NaiveDateTime;
+
+use crate::io::{Notes, paths};
+
+const EXTENSIONS: [&str; 4] = ["png", "bmp", "jpg", "jpeg"];
+const SECOND: i64 = 1_000_000_000;
+
+/// What a file's name says.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Label {
+    None,
+    /// An index, or a time whose unit its size does not tell.
+    Number(i64),
+    /// In nanoseconds.
+    Time(i64),
+}
+
+#[derive(Clone, Debug)]
+pub struct ImageFile {
+    pub path: PathBuf,
+    pub label: Label,
+}
+
+pub fn is_image(path: &Path) -> bool {
+    let name = paths::name(path);
+    !name.starts_with('.')
+        && name.rsplit_once('.').is_some_and(|(_, end)| EXTENSIONS.contains(&end))
+}
+
+/// The images that are named the way that most are, in order. Others are strays: thumbnails,
+/// copies, screenshots.
+pub fn list(entries: Vec<PathBuf>, notes: &Notes) -> Vec<ImageFile> {
+    let mut by_pattern = BTreeMap::<_, Vec<_>>::new();
+    for path in entries.into_iter().filter(|path| is_image(path) && !path.is_dir()) {
+        let name = paths::name(&path);
+        let label = Label::of(name.rsplit_once('.').map_or("", |(stem, _)| stem));
+        let pattern = name.replace(|c: char| c.is_ascii_digit(), "");
+        by_pattern.entry(pattern).or_default().push(ImageFile { path, label });
+    }
+    let mut groups: Vec<_> = by_pattern.into_iter().collect();
+    let merit = |(pattern, files): &(String, Vec<ImageFile>)| {
+        (
+            files.len(),
+            files[0].label != Label::None,
+            std::cmp::Reverse(pattern.len()),
+            pattern.ends_with("png"),
+        )
+    };
+    groups.sort_by_key(merit);
+    let mut files = groups.pop().map_or(Vec::new(), |(_, files)| files);
+    let mut strays: Vec<_> = groups.into_iter().flat_map(|(_, files)| files).collect();
+
+    let is_timed = |file: &ImageFile| matches!(file.label, Label::Time(_));
+    if 2 * files.iter().filter(|file| is_timed(file)).count() > files.len() {
+        strays.extend(files.extract_if(.., |file| !is_timed(file)));
+    }
+    if !strays.is_empty() {
+        let names = paths::listed_names(strays.iter().map(|file| &file.path));
+        notes.add(format_args!("left out, as not named like the scans: {names}"));
+    }
+    files.sort_by_key(|file| file.label);
+    files
+}
+
+impl Label {
+    pub fn of(stem: &str) -> Self {
+        let is_numeric = |c: char| c.is_ascii_digit() || c == '.';
+        let numbers = stem.split(|c| !is_numeric(c)).map(|number| number.trim_matches('.'));
+        let numbers: Vec<_> = numbers.filter(|number| !number.is_empty()).collect();
+        let unix = numbers.iter().find_map(|number| unix_time(number));
+        let time = unix.or_else(|| date_time(&numbers.concat().replace('.', "")));
+        let time = time.or_else(|| decimal_seconds(numbers.last()?));
+        let number = || numbers.last()?.parse().ok().map(Self::Number);
+        time.map(Self::Time).or_else(number).unwrap_or(Self::None)
+    }
+}
+
+/// Seconds with or without a fraction, or ms, µs or ns, from the years 2001 to 2096.
+fn unix_time(number: &str) -> Option<i64> {
+    let whole: Option<i64> = number.parse().ok();
+    let in_each_unit = [1, 1000, 1_000_000, SECOND].map(|unit| whole?.checked_mul(unit));
+    let mut times = in_each_unit.into_iter().chain([decimal_seconds(number)]).flatten();
+    times.find(|time| (SECOND * SECOND..4 * SECOND * SECOND).contains(time))
+}
+
+/// `12.5` in nanoseconds, with no rounding.
+pub fn decimal_seconds(number: &str) -> Option<i64> {
+    let (whole, fraction) = number.split_once('.')?;
+    let nanoseconds: u32 = format!("{fraction:0<9}").get(..9)?.parse().ok()?;
+    Some(i64::from(whole.parse::<u32>().ok()?) * SECOND + i64::from(nanoseconds))
+}
+
+/// The digits of a date and time, year first, with any that follow as a fraction of a second.
+fn date_time(digits: &str) -> Option<i64> {
+    let (whole, fraction) = digits.split_at_checked(14).filter(|_| digits.starts_with("20"))?;
+    let whole = NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M%S").ok()?;
+    decimal_seconds(&format!("{}.{fraction}", whole.and_utc().timestamp()))
+}

@@ -1,0 +1,187 @@
+//! Folders of polar images: the public datasets, and anyone's own.
+
+mod dataset;
+mod listing;
+mod maritime;
+mod scans;
+#[cfg(test)]
+mod tests;
+mod times;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub use listing::is_image;
+
+use self::dataset::Dataset;
+use self::listing::ImageFile;
+use self::scans::{Form, ScanReader, Shape};
+use super::calibration::Calibration;
+use super::{Event, IMPLIED, Input, Notes, Recording, paths, text};
+use crate::config::{Overrides, Preset, Settings};
+use crate::error::{Context, Error, Result, bail};
+use crate::odometry::Workers;
+
+/// Where a sequence keeps its scans, the most informative form first.
+const IMAGE_FOLDERS: [&str; 8] = [
+    "sensor_data/radar/polar_oxford_form",
+    "radar/polar_oxford_form",
+    "polar_oxford_form",
+    "sensor_data/radar/polar",
+    "radar/polar",
+    "polar",
+    "navtech_polar",
+    "radar",
+];
+const TRUTH_FILES: [&str; 3] =
+    ["gt/radar_odometry.csv", "applanix/radar_poses.csv", "global_pose.csv"];
+/// Settings that a folder carries for itself.
+const OWN_SETTINGS: &str = "radar_odom.yaml";
+/// Nanoseconds. No land radar turns this slowly.
+const MARINE_PERIOD: i64 = 1_000_000_000;
+
+pub struct Folder {
+    /// Holds the image folder, and the files that describe it.
+    sequence: PathBuf,
+    files: Vec<ImageFile>,
+    shape: Shape,
+    dataset: Option<Dataset>,
+    notes: Notes,
+}
+
+/// True if `path` has a folder of scans under one of the datasets' names.
+pub fn is_sequence(path: &Path) -> bool {
+    image_folder(path).is_some()
+}
+
+fn image_folder(sequence: &Path) -> Option<PathBuf> {
+    let holds_images = |folder: &PathBuf| {
+        folder
+            .read_dir()
+            .is_ok_and(|entries| entries.flatten().any(|entry| is_image(&entry.path())))
+    };
+    IMAGE_FOLDERS.iter().filter_map(|name| paths::child(sequence, name)).find(holds_images)
+}
+
+/// The folder above all those that only say what kind of data is inside.
+fn sequence_of(images: &Path) -> PathBuf {
+    let images = std::path::absolute(images).unwrap_or_else(|_| images.into());
+    let is_inner = |folder: &Path| {
+        IMAGE_FOLDERS
+            .iter()
+            .flat_map(|path| path.split('/'))
+            .any(|name| name == paths::name(folder))
+    };
+    images.ancestors().find(|folder| !is_inner(folder)).unwrap_or(&images).into()
+}
+
+impl Folder {
+    /// `path` is a sequence, or the image folder itself.
+    pub fn find(path: &Path, notes: &Notes) -> Result<Self> {
+        let images = image_folder(path).unwrap_or_else(|| path.into());
+        if paths::name(&images) == "navtech_cartesian" {
+            bail!(
+                "{}: these scans are Cartesian; name the sequence, or its Navtech_Polar",
+                path.display()
+            );
+        }
+        Self::new(&images, listing::list(paths::entries(&images)?, notes), notes)
+    }
+
+    pub fn of_one(image: &Path, notes: &Notes) -> Result<Self> {
+        let folder =
+            image.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
+        Self::new(folder, listing::list(vec![image.into()], notes), notes)
+    }
+
+    fn new(images: &Path, files: Vec<ImageFile>, notes: &Notes) -> Result<Self> {
+        let sequence = sequence_of(images);
+        let shape = Shape::probe(&files)?;
+        let dataset = Dataset::recognise(&sequence, images, &shape);
+        Ok(Self { sequence, files, shape, dataset, notes: notes.clone() })
+    }
+
+    /// The user's settings, over the folder's own, over what the dataset is known to need.
+    fn settings(&self, user: &Overrides, is_marine: bool) -> Result<Settings> {
+        let mut own = Overrides::default();
+        if let Some(file) = paths::child(&self.sequence, OWN_SETTINGS) {
+            own.add_yaml(&text::read(&file)?, &file.display().to_string())?;
+        }
+        let given = Settings::resolve(&own, user)?;
+        let needs_bin_size = Calibration::new(&given).scale(None).is_err();
+
+        let mut implied = Overrides::default();
+        if is_marine {
+            implied.set("preset", Preset::Marine.name(), IMPLIED);
+        }
+        if self.shape.form == Form::Maritime {
+            implied.set("input.clockwise", false, IMPLIED);
+        }
+        if let Some(dataset) = self.dataset {
+            dataset.imply(
+                &self.sequence,
+                &self.shape,
+                needs_bin_size,
+                &mut implied,
+                &self.notes,
+            )?;
+        }
+        implied.extend(own);
+        Settings::resolve(&implied, user)
+    }
+}
+
+impl Recording for Folder {
+    fn format(&self) -> String {
+        let Shape { rows, columns, form, .. } = self.shape;
+        let dataset =
+            self.dataset.map_or(String::new(), |dataset| format!("{}: ", dataset.title()));
+        let form = match form {
+            Form::Oxford => "a time and an encoder count on each row",
+            Form::Maritime => "a text file of times and angles beside each",
+            Form::Plain => "plain",
+        };
+        format!("{dataset}polar images, {} of {rows} x {columns}, {form}", self.files.len())
+    }
+
+    fn open(&self, user: &Overrides, workers: &Workers) -> Result<Input> {
+        let form = self.shape.form;
+        let named = times::in_names(&self.files, self.dataset, &self.sequence, &self.notes)?;
+        let is_slow = form == Form::Plain
+            && self.dataset.is_none()
+            && times::usual_step(&named).is_some_and(|step| step > MARINE_PERIOD);
+        let settings = self.settings(user, is_slow || form == Form::Maritime)?;
+        if is_slow && settings.preset == Some(Preset::Marine) {
+            self.notes.add(
+                "the images are over a second apart: taking the radar for a marine one (`preset`)",
+            );
+        }
+        let reader =
+            Arc::new(ScanReader::new(self.shape, Calibration::new(&settings), &self.notes)?);
+        let turns = match form {
+            Form::Plain => times::plain_turns(&named, self.dataset, &settings.input, &self.notes)?,
+            _ => named.iter().map(|time| time.map(|time| (time, self.shape.span))).collect(),
+        };
+
+        let paths: Vec<_> = self.files.iter().map(|file| file.path.clone()).collect();
+        let tasks = paths.clone().into_iter().zip(turns).map(move |(path, turn)| {
+            let reader = reader.clone();
+            move || reader.read(&path, turn)
+        });
+        let events = workers.read_ahead(tasks).zip(paths).map(|(spokes, path)| {
+            let spokes = spokes.unwrap_or_else(|| Err(Error::new("decoding it failed")));
+            spokes.in_file(&path).map_or_else(Event::Skipped, Event::Turn)
+        });
+        let clock = match form {
+            Form::Plain => "one time an image, spread evenly over its spokes",
+            _ => "each spoke has its own time",
+        };
+        Ok(Input {
+            expected_scans: Some(self.files.len() as u64),
+            truth: TRUTH_FILES.iter().find_map(|file| paths::child(&self.sequence, file)),
+            file_stamps: named.into_iter().flatten().collect(),
+            clock: clock.into(),
+            ..Input::new(settings, events)
+        })
+    }
+}

@@ -1,0 +1,70 @@
+//! Tells what kind of recording a path is: a file by its first bytes, a folder by its layout.
+
+use std::fs::File;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::capture::{self, Capture};
+use super::folder::{self, Folder};
+use super::{Notes, Recording, paths};
+use crate::error::{Context, Result, bail};
+
+/// How far below a dataset's root a sequence is looked for.
+const DEPTH: usize = 3;
+const EXPECTED: &str = "expected a ROS bag (.mcap, .db3, .bag or its folder), a Navico capture (.pcap, .pcapng), a dataset's sequence, or a folder of polar images";
+
+pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
+    if !path.metadata().in_file(path)?.is_dir() {
+        return file(path, notes);
+    }
+    let mut found = Vec::new();
+    search(path, DEPTH, &mut found);
+    match found.as_slice() {
+        [] => {
+            let held = paths::listed_names(&paths::entries(path)?);
+            bail!("{}: no recording here, only {held}; {EXPECTED}", path.display())
+        }
+        [only] if only.is_dir() => Ok(Box::new(Folder::find(only, notes)?)),
+        [only] => file(only, notes),
+        several => bail!(
+            "{} holds {} recordings; name one of {}",
+            path.display(),
+            several.len(),
+            paths::listed(several.iter().map(|path| path.display()))
+        ),
+    }
+}
+
+fn file(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
+    let mut head = Vec::new();
+    File::open(path).and_then(|file| file.take(16).read_to_end(&mut head)).in_file(path)?;
+    Ok(if capture::starts_one(&head) {
+        Box::new(Capture::new(path, notes))
+    } else if folder::is_image(path) {
+        Box::new(Folder::of_one(path, notes)?)
+    } else if head.is_empty() {
+        bail!("{}: the file is empty", path.display())
+    } else {
+        bail!("{}: not a format that can be read; {EXPECTED}", path.display())
+    })
+}
+
+/// Collects the recordings at or below `path`.
+fn search(path: &Path, depth: usize, found: &mut Vec<PathBuf>) {
+    let entries = paths::entries(path).unwrap_or_default();
+    if folder::is_sequence(path) {
+        return found.push(path.into());
+    }
+    let before = found.len();
+    let images = entries.iter().filter(|entry| folder::is_image(entry)).count();
+    if 2 * images <= entries.len() || images < 3 {
+        found.extend(entries.iter().filter(|entry| capture::is_named_as_one(entry)).cloned());
+        for entry in entries.iter().filter(|entry| depth > 0 && entry.is_dir()) {
+            search(entry, depth - 1, found);
+        }
+    }
+    // A few images beside other recordings are only pictures of them.
+    if found.len() == before && images > 0 && (depth == DEPTH || images > 1) {
+        found.push(path.into());
+    }
+}
