@@ -1,10 +1,69 @@
-//! `radar_odom play`.
+//! `radar_odom play`: any recording, published as driver packets.
 
-use crate::error::{Result, bail};
+use std::path::{Path, PathBuf};
+
+use super::SettingOptions;
+use crate::config::InputSettings;
+use crate::error::{Context, Result, bail};
+use crate::io::Input;
 
 #[derive(clap::Args, Debug)]
-pub struct Arguments {}
+pub struct Arguments {
+    /// Anything that `run` reads
+    input: PathBuf,
+    /// The topic to publish on. To choose one inside a bag, use `--set input.topic=NAME`
+    #[arg(long, value_name = "NAME", default_value_t = InputSettings::default().topic)]
+    topic: String,
+    /// Times real speed
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0)]
+    rate: f64,
+    /// Publish the recording's time on /clock
+    #[arg(long)]
+    clock: bool,
+    /// Do not play: write the settings that the node needs for this recording, for its `--config`
+    #[arg(long, value_name = "FILE")]
+    write_settings: Option<PathBuf>,
+    #[command(flatten)]
+    settings: SettingOptions,
+    #[command(flatten)]
+    ros: RosArguments,
+}
 
-pub fn main(_: Arguments) -> Result<()> {
-    bail!("not written yet")
+/// Only lets these arguments pass: rcl reads them from the process's own command line.
+#[derive(clap::Args, Debug)]
+pub(super) struct RosArguments {
+    /// ROS's own arguments, such as `-p KEY:=VALUE` and `-r __ns:=/NAME`. They come last
+    #[arg(long, num_args = 0.., allow_hyphen_values = true, value_name = "ARGUMENT")]
+    ros_args: Vec<String>,
+}
+
+pub fn main(arguments: Arguments) -> Result<()> {
+    if !(0.001..=1000.0).contains(&arguments.rate) {
+        bail!("--rate is {}; expected a number from 0.001 to 1000", arguments.rate);
+    }
+    let (user, workers) = arguments.settings.prepare()?;
+    let input = crate::io::open(&arguments.input, &user, &workers)?;
+    match &arguments.write_settings {
+        Some(file) => write_settings(input, arguments.topic, file),
+        #[cfg(feature = "ros")]
+        None => crate::ros::play(input, &arguments.topic, arguments.rate, arguments.clock),
+        #[cfg(not(feature = "ros"))]
+        None => bail!(
+            "this radar_odom was built without ROS, which `play` needs. Build the package with \
+             colcon, or use `radar_odom run`, which gives the same poses"
+        ),
+    }
+}
+
+/// Packets carry neither the recording's preset nor its mount.
+fn write_settings(input: Input, topic: String, file: &Path) -> Result<()> {
+    let mut settings = input.settings;
+    settings.input.topic = topic;
+    if let Some(mount) = input.mount {
+        let stated = &mut settings.odometry.mount;
+        (stated.x, stated.y) = (Some(mount.pose.x), Some(mount.pose.y));
+        stated.yaw = Some(mount.pose.yaw.to_degrees());
+        stated.upside_down = Some(mount.upside_down);
+    }
+    std::fs::write(file, settings.to_yaml()).in_file(file)
 }

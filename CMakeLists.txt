@@ -1,0 +1,41 @@
+cmake_minimum_required(VERSION 3.20)
+project(radar_odom)
+
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+# The executables load these at run time, as they do a driver's, so cargo does not wait for them.
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AzimuthPacket.msg
+  msg/OdometryStatus.msg
+  DEPENDENCIES std_msgs
+)
+
+# rustup's cargo comes first: a distribution's is often too old.
+find_program(CARGO cargo HINTS $ENV{CARGO_HOME}/bin $ENV{HOME}/.cargo/bin)
+if(NOT CARGO)
+  message(FATAL_ERROR "cargo was not found. Install Rust with rustup, then build again.")
+endif()
+
+# Always a release build: without optimisation the estimators cannot keep up with a radar.
+# r2r finds ROS through AMENT_PREFIX_PATH, and would regenerate its bindings whenever colcon changed
+# CMAKE_PREFIX_PATH. make's flags would hold cargo to one job.
+set(cargo_output ${CMAKE_CURRENT_BINARY_DIR}/cargo)
+add_custom_target(executables ALL
+  COMMAND ${CMAKE_COMMAND} -E env --unset=CMAKE_PREFIX_PATH --unset=MAKEFLAGS --unset=MFLAGS
+    ${CARGO} build --release --locked --features ros --target-dir ${cargo_output}
+  WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+  USES_TERMINAL
+  VERBATIM
+)
+
+install(PROGRAMS ${cargo_output}/release/radar_odom ${cargo_output}/release/radar_odom_node
+  DESTINATION lib/${PROJECT_NAME}
+)
+# On the PATH as well as under `ros2 run`.
+install(PROGRAMS ${cargo_output}/release/radar_odom TYPE BIN)
+install(DIRECTORY config launch rviz DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

@@ -1,0 +1,62 @@
+"""Odometry from a Navtech radar. The other launch files start the node through this one."""
+
+from pathlib import Path
+
+from launch import LaunchContext, LaunchDescription
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import IfCondition
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+# Argument, setting and description. One that is left empty leaves the setting to `config`.
+SETTINGS = [
+    ("topic", "input.topic", "The driver's topic"),
+    ("preset", "preset", "navtech, marine, oxford, mulran, boreas or radiate"),
+    ("estimator", "estimator", "cen2018, cc-svd, cc-means, ransac, mc-ransac, orora, klt, surfel"),
+    ("odom_frame", "frames.odom", "The fixed frame"),
+    ("base_frame", "frames.base", "The vehicle's frame; without one, the pose is the radar's"),
+    ("sensor_frame", "frames.sensor", "The radar's frame, if its messages name none"),
+    ("publish_tf", "publish_tf", "false leaves /tf to another node"),
+]
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    given = context.launch_configurations
+    sim_time = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
+    settings = {
+        key: ParameterValue(given[name], value_type=str) for name, key, _ in SETTINGS if given[name]
+    }
+    odometry = Node(
+        package="radar_odom",
+        executable="radar_odom_node",
+        name="radar_odom",
+        namespace=given["namespace"] or None,
+        arguments=["--config", str(Path(given["config"]).expanduser())] if given["config"] else [],
+        parameters=[settings | sim_time],
+        output="screen",
+    )
+    rviz = Node(
+        package="rviz2",
+        executable="rviz2",
+        namespace=given["namespace"] or None,
+        arguments=["-d", str(Path(__file__).parents[1] / "rviz" / "radar_odom.rviz")],
+        parameters=[sim_time],
+        condition=IfCondition(LaunchConfiguration("rviz")),
+    )
+    return [odometry, rviz]
+
+
+def generate_launch_description() -> LaunchDescription:
+    arguments = [
+        *((name, "", description) for name, _, description in SETTINGS),
+        ("config", "", "A YAML file of settings, plain or in ROS's form"),
+        ("namespace", "", "The node's namespace"),
+        ("use_sim_time", "false", "Take the time from /clock"),
+        ("rviz", "false", "Start RViz too"),
+    ]
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, default, description in arguments
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=nodes)])

@@ -1,0 +1,69 @@
+"""Plays a recording through the node. Takes every argument of navtech.launch.py too."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+from ament_index_python.packages import get_package_prefix
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+    RegisterEventHandler,
+    Shutdown,
+)
+from launch.event_handlers import OnShutdown
+from launch.launch_description_sources import PythonLaunchDescriptionSource
+from launch_ros.actions import Node
+
+# The arguments that decide how a recording is read. Here `topic` is the one inside a bag.
+READING = {
+    "topic": "--set=input.topic=",
+    "base_frame": "--set=frames.base=",
+    "sensor_frame": "--set=frames.sensor=",
+    "preset": "--preset=",
+    "config": "--config=",
+}
+
+
+def replay(context: LaunchContext) -> list[Action]:
+    given = context.launch_configurations
+    play = ["play", str(Path(given["input"]).expanduser()), "--rate", given["rate"], "--clock"]
+    play += [option + given[name] for name, option in READING.items() if given.get(name)]
+
+    # Packets do not say which preset and mount the recording has, so the node is told.
+    folder = tempfile.TemporaryDirectory()
+    settings = str(Path(folder.name) / "settings.yaml")
+    executable = Path(get_package_prefix("radar_odom")) / "lib" / "radar_odom" / "radar_odom"
+    written = subprocess.run(
+        [executable, *play, "--write-settings", settings], capture_output=True, text=True
+    )
+    if written.returncode != 0:
+        raise RuntimeError(written.stderr.strip())
+
+    node = PythonLaunchDescriptionSource(str(Path(__file__).with_name("navtech.launch.py")))
+    arguments = {"config": settings, "topic": "", "use_sim_time": "true"}
+    keep_open = given.get("rviz", "").lower() in ("true", "1")
+    return [
+        RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())),
+        IncludeLaunchDescription(node, launch_arguments=arguments.items()),
+        Node(
+            package="radar_odom",
+            executable="radar_odom",
+            namespace=given.get("namespace") or None,
+            arguments=play,
+            output="screen",
+            on_exit=None if keep_open else Shutdown(reason="the recording has ended"),
+        ),
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    return LaunchDescription(
+        [
+            DeclareLaunchArgument("input", description="Anything that `radar_odom run` reads"),
+            DeclareLaunchArgument("rate", default_value="1.0", description="Times real speed"),
+            OpaqueFunction(function=replay),
+        ]
+    )

@@ -1,0 +1,188 @@
+//! What is published for each scan: Odometry, TF and the status.
+
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use r2r::{Publisher, PublisherUntyped, QosProfile};
+
+use super::dynamic::{Cdr, StatusMessage};
+use super::prediction::{Now, Predictor};
+use super::reception::{Reception, Tally};
+use super::transform::{Broadcaster, Link};
+use super::{lock, report_failure};
+use crate::config::Settings;
+use crate::error::{Context, Result};
+use crate::io::frames::FrameTree;
+use crate::io::messages;
+use crate::io::wire::Writer;
+use crate::odometry::{Estimate, Status, Step};
+
+const DEPTH: usize = 100;
+
+/// The node's clock: the system's, or `/clock` with `use_sim_time`.
+#[derive(Clone)]
+pub struct RosClock(pub Arc<Mutex<r2r::Clock>>);
+
+impl RosClock {
+    pub fn now(&self) -> i64 {
+        lock(&self.0).get_now().map_or(0, |now| now.as_nanos() as i64)
+    }
+}
+
+/// An estimate that was published.
+#[derive(Clone)]
+pub struct Published {
+    pub estimate: Estimate,
+    pub at: Instant,
+    pub latency: Duration,
+    /// Seconds until the next is due: a turn, or more if a bag is played slowly.
+    pub interval: f64,
+    /// Estimates a second, going by the one before.
+    pub rate: f64,
+}
+
+pub struct Output {
+    odometry: PublisherUntyped,
+    status: Publisher<StatusMessage>,
+    pub broadcaster: Broadcaster,
+    predictor: Predictor,
+    clock: RosClock,
+    settings: Settings,
+    pub sensor_frame: String,
+    count: u64,
+    pub latest: Option<Published>,
+    /// The least trustworthy estimate since this was last taken.
+    pub worst: Option<Estimate>,
+}
+
+impl Output {
+    pub fn new(node: &mut r2r::Node, settings: &Settings) -> Result<Self> {
+        let qos = QosProfile::default().keep_last(DEPTH);
+        let odometry = node.create_publisher_untyped("~/odometry", "nav_msgs/msg/Odometry", qos);
+        Ok(Self {
+            odometry: odometry.about("~/odometry")?,
+            status: Cdr::advertise(node, "~/status", "radar_odom/msg/OdometryStatus", DEPTH)?,
+            broadcaster: Broadcaster::new(node)?,
+            predictor: Predictor::default(),
+            clock: RosClock(node.get_ros_clock()),
+            settings: settings.clone(),
+            sensor_frame: String::new(),
+            count: 0,
+            latest: None,
+            worst: None,
+        })
+    }
+
+    pub fn configure(&mut self, settings: &Settings, sensor_frame: &str, tree: &FrameTree) {
+        (self.settings, self.sensor_frame) = (settings.clone(), sensor_frame.into());
+        let link = Link {
+            odom: settings.node.frames.odom.clone(),
+            moving: self.moving_frame().into(),
+            inverted: settings.node.invert_tf,
+        };
+        let static_parent = tree.parent(link.child()).map(str::to_owned);
+        self.broadcaster.connect(settings.node.publish_tf.then_some(link), static_parent);
+    }
+
+    pub fn publish(&mut self, step: &Step, reception: &Mutex<Reception>) {
+        let estimate = &step.estimate;
+        let message =
+            messages::odometry(estimate, &self.settings.node.frames.odom, self.moving_frame());
+        report_failure(self.odometry.publish_raw(&message));
+        let now = self.now();
+        let coast_time = self.settings.odometry.health.coast_time;
+        self.predictor.update(estimate, step.scan.period, coast_time, now);
+        if self.prediction_period().is_none() {
+            self.broadcaster.send(estimate.stamp, estimate.pose);
+        }
+
+        let (arrived, mut tally) = {
+            let reception = lock(reception);
+            let last_spoke = step.scan.beams.last().map_or(estimate.stamp, |beam| beam.time);
+            (reception.arrival_of(last_spoke), reception.tally)
+        };
+        self.count += 1;
+        tally.pipeline.estimated_scans = self.count;
+        let since_last = self.latest.as_ref().map(|last| (now.steady - last.at).as_secs_f64());
+        let published = Published {
+            estimate: estimate.clone(),
+            at: now.steady,
+            latency: arrived.map(|arrived| now.steady - arrived).unwrap_or_default(),
+            rate: since_last.map_or(0.0, f64::recip),
+            // Capped, since a pause says nothing of the pace.
+            interval: since_last.unwrap_or(0.0).min(4.0 * step.scan.period).max(step.scan.period),
+        };
+        self.send_status(estimate.stamp, estimate.status, estimate.reason, Some(&published), tally);
+        self.latest = Some(published);
+        if self.worst.as_ref().is_none_or(|worst| code(estimate.status) >= code(worst.status)) {
+            self.worst = Some(estimate.clone());
+        }
+    }
+
+    /// Says why there is no odometry, so that the last status is not taken for the present one.
+    pub fn publish_absence(&self, reason: &str, tally: Tally) {
+        let status = if self.latest.is_some() { Status::Lost } else { Status::Initializing };
+        self.send_status(self.clock.now(), status, reason, None, tally);
+    }
+
+    pub fn prediction_period(&self) -> Option<Duration> {
+        let rate = self.settings.node.prediction_rate;
+        (rate > 0.0).then(|| Duration::from_secs_f64(1.0 / rate.max(0.1)))
+    }
+
+    pub fn publish_prediction(&mut self) {
+        if self.prediction_period().is_some()
+            && let Some((stamp, pose)) = self.predictor.predict(self.now())
+        {
+            self.broadcaster.send(stamp, pose);
+        }
+    }
+
+    /// What keeps TF from serving its users.
+    pub fn tf_warning(&self) -> Option<String> {
+        let off_clock = self.prediction_period().is_some() && self.predictor.is_off_clock();
+        let warning = "the radar's stamps are far from the node's clock, so predictions follow \
+            the radar's. With a bag, play it with --clock and set `use_sim_time`";
+        self.broadcaster.objection().or_else(|| off_clock.then(|| warning.into()))
+    }
+
+    fn moving_frame(&self) -> &str {
+        let base = &self.settings.node.frames.base;
+        if base.is_empty() { &self.sensor_frame } else { base }
+    }
+
+    fn now(&self) -> Now {
+        Now { ros: self.clock.now(), steady: Instant::now() }
+    }
+
+    /// In the order of `msg/OdometryStatus.msg`.
+    fn send_status(
+        &self,
+        stamp: i64,
+        status: Status,
+        reason: &str,
+        scan: Option<&Published>,
+        tally: Tally,
+    ) {
+        let features = scan.map(|scan| [scan.estimate.matches, scan.estimate.inliers]);
+        let durations = scan.map(|scan| [scan.estimate.compute_time, scan.latency]);
+        let message = Writer::default()
+            .header(stamp, self.moving_frame())
+            .put(code(status))
+            .string(reason)
+            .array(&features.unwrap_or_default().map(|count| count as u32))
+            .array(&durations.unwrap_or_default().map(|duration| duration.as_secs_f64()))
+            .array(&tally.totals().map(|(_, total)| total));
+        report_failure(self.status.publish(&Cdr(message.finish())));
+    }
+}
+
+/// The constants of `OdometryStatus`. A higher one is more alarming.
+fn code(status: Status) -> u8 {
+    match status {
+        Status::Initializing => 0,
+        Status::Ok => 1,
+        Status::Degraded => 2,
+        Status::Lost => 3,
+    }
+}

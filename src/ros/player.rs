@@ -1,0 +1,104 @@
+//! Publishes a recording as `AzimuthPacket`s, at the pace of its own stamps.
+
+use std::time::{Duration, Instant};
+
+use r2r::rosgraph_msgs::msg::Clock;
+use r2r::{Publisher, QosProfile};
+
+use super::dynamic::{Cdr, SpokeMessage};
+use super::runtime::Runtime;
+use super::{arguments, ros_time};
+use crate::error::{Context, Result};
+use crate::geometry::seconds;
+use crate::io::frames::sensor_frame;
+use crate::io::{Event, Input, messages};
+
+/// Seconds. A longer gap in the recording is skipped, as is any step back.
+const LONGEST_GAP: f64 = 10.0;
+/// Time lost beyond this is not made up for, since the burst would overflow a subscriber's queue.
+const LONGEST_LAG: Duration = Duration::from_millis(250);
+/// Nanoseconds between messages on `/clock`.
+const CLOCK_STEP: u64 = 10_000_000;
+const POLL: Duration = Duration::from_millis(50);
+/// For a subscriber to finish connecting before the first packet, and to catch up after the last.
+const SETTLE: Duration = Duration::from_millis(500);
+
+/// Starts once something subscribes to `topic`. `rate` is times real speed.
+pub fn play(input: Input, topic: &str, rate: f64, publish_clock: bool) -> Result<()> {
+    let runtime = Runtime::start()?;
+    let mut node = arguments::create_node("radar_odom_play")?;
+    let name = arguments::resolve_topic(&node, topic).about("--topic")?;
+    let packets = SpokeMessage::advertise(&mut node, topic, "radar_odom/msg/AzimuthPacket", 4000)?;
+    let clock = publish_clock.then(|| node.create_publisher("/clock", QosProfile::default()));
+    let mut player =
+        Player { runtime, rate, clock: clock.transpose().about("/clock")?, last: None };
+
+    tracing::info!("waiting for a subscriber to {name}");
+    while packets.get_inter_process_subscription_count().about(&name)? == 0 {
+        if !player.sleep_until(Instant::now() + POLL) {
+            return Ok(());
+        }
+    }
+    player.sleep_until(Instant::now() + SETTLE);
+
+    let frame = sensor_frame(&input.settings.node.frames, &input.frame);
+    let spokes = input.events.flat_map(|event| match event {
+        Event::Spokes(spokes) | Event::Turn(spokes) => spokes,
+        Event::Skipped(error) => {
+            tracing::warn!("skipped: {error}");
+            Vec::new()
+        }
+    });
+    let mut played = 0;
+    for spoke in spokes {
+        if !player.wait_for(spoke.time)? {
+            break;
+        }
+        packets.publish(&Cdr(messages::azimuth_packet(&spoke, frame))).about(&name)?;
+        played += 1;
+    }
+    player.sleep_until(Instant::now() + SETTLE);
+    tracing::info!("played {played} packets");
+    Ok(())
+}
+
+struct Player {
+    runtime: Runtime,
+    rate: f64,
+    clock: Option<Publisher<Clock>>,
+    /// The latest time in the recording, and when it was due.
+    last: Option<(i64, Instant)>,
+}
+
+impl Player {
+    /// Returns when `time` is due, or false at Ctrl-C.
+    fn wait_for(&mut self, time: i64) -> Result<bool> {
+        let now = Instant::now();
+        let (last_time, last_due) = self.last.unwrap_or((i64::MIN, now));
+        let step = seconds(time.saturating_sub(last_time));
+        // Spokes a little out of order do not turn the clock back.
+        if (-1.0..=0.0).contains(&step) {
+            return Ok(!self.runtime.is_stopping());
+        }
+        let gap = if (0.0..=LONGEST_GAP).contains(&step) { step / self.rate } else { 0.0 };
+        let due = last_due + Duration::from_secs_f64(gap);
+        self.last = Some((time, if now > due + LONGEST_LAG { now } else { due }));
+        let going_on = self.sleep_until(due);
+        let tick = |time: i64| time as u64 / CLOCK_STEP;
+        if let Some(clock) = self.clock.as_ref().filter(|_| tick(time) != tick(last_time)) {
+            clock.publish(&Clock { clock: ros_time(time) }).about("/clock")?;
+        }
+        Ok(going_on)
+    }
+
+    /// False at Ctrl-C.
+    fn sleep_until(&self, due: Instant) -> bool {
+        while !self.runtime.is_stopping() {
+            match due.checked_duration_since(Instant::now()) {
+                Some(left) => std::thread::sleep(left.min(POLL)),
+                None => return true,
+            }
+        }
+        false
+    }
+}

@@ -1,0 +1,7 @@
+# Navtech, third generation.
+std_msgs/Header header
+uint8[] azimuth_samples
+uint8[] encoder_size
+uint8[] bin_size
+uint8[] range_in_bins
+uint8[] expected_rotation_rate

@@ -1,0 +1,9 @@
+std_msgs/Header header
+uint16 azimuth_samples
+uint16 encoder_size
+uint16 azimuth_offset
+float32 bin_size
+uint16 range_in_bins
+uint16 expected_rotation_rate
+float32 range_gain
+float32 range_offset
