@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import SetRemap
+
+from launch import LaunchDescription
 
 
 def generate_launch_description() -> LaunchDescription:

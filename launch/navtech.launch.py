@@ -2,12 +2,13 @@
 
 from pathlib import Path
 
-from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
+
+from launch import LaunchContext, LaunchDescription
 
 # Argument, setting and description. One that is left empty leaves the setting to `config`.
 SETTINGS = [
@@ -23,7 +24,9 @@ SETTINGS = [
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    sim_time = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
+    sim_time = {
+        "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
+    }
     settings = {
         key: ParameterValue(given[name], value_type=str) for name, key, _ in SETTINGS if given[name]
     }

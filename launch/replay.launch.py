@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 
 from ament_index_python.packages import get_package_prefix
-from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     IncludeLaunchDescription,
@@ -16,6 +15,8 @@ from launch.actions import (
 from launch.event_handlers import OnShutdown
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
+
+from launch import Action, LaunchContext, LaunchDescription
 
 # The arguments that decide how a recording is read. Here `topic` is the one inside a bag.
 READING = {

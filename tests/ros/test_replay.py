@@ -1,0 +1,68 @@
+"""A bag, played into the node as `ros2 bag play` does it."""
+
+from pathlib import Path
+
+import forms
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from rclpy.serialization import serialize_message
+from rig import TOPIC, run_offline, stamp_of
+from rosbags.rosbag2 import Reader, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+CONFIGURATION = "/radar_data/configuration_data"
+
+
+def write_bag(path, turns):
+    store = get_typestore(Stores.ROS2_JAZZY)
+    with Writer(path, version=9) as bag:
+
+        def connect(topic, name):
+            text = (Path(__file__).parent / "drivers/navtech_msgs/msg" / f"{name}.msg").read_text()
+            store.register(get_types_from_msg(text, f"navtech_msgs/msg/{name}"))
+            return bag.add_connection(topic, f"navtech_msgs/msg/{name}", typestore=store)
+
+        configuration = serialize_message(forms.NAVTECH.configuration(turns[0]))
+        bag.write(connect(CONFIGURATION, "RadarConfigurationMsg"), 1, configuration)
+        spokes = connect(TOPIC, "RadarFftDataMsg")
+        for turn in turns:
+            for stamp, message in forms.NAVTECH.messages(turn):
+                bag.write(spokes, int(stamp), serialize_message(message))
+
+
+def read_spokes(path):
+    with Reader(path) as bag:
+        return [(stamp, bytes(raw)) for c, stamp, raw in bag.messages() if c.topic == TOPIC]
+
+
+@pytest.mark.parametrize(("rate", "with_clock"), [(0.5, False), (2, True)])
+def test_a_bag_gives_the_same_poses_at_any_speed(rig, recording, tmp_path, rate, with_clock):
+    turns, offline = recording
+    write_bag(tmp_path / "bag", turns)
+    node, driver = rig.node({"use_sim_time": with_clock}), rig.driver()
+    tick = rig.clock() if with_clock else lambda _: None
+    driver.connect(turns[0])
+    driver.send(read_spokes(tmp_path / "bag"), rate, tick)
+    assert_allclose(node.poses(len(turns)), offline, atol=1e-3)
+    assert_allclose(node.poses(len(turns)), run_offline(tmp_path / "bag"), atol=1e-6)
+
+
+def test_a_pause_in_mid_turn_changes_nothing(rig, turns, offline):
+    # `use_sim_time` with no clock, as when --clock was forgotten.
+    node, driver = rig.node({"use_sim_time": True}), rig.driver()
+    messages = driver.serialise(turns[:6])
+    driver.connect(turns[0])
+    driver.send(messages[:1000], rate=2)
+    node.wait_for_log("the radar is silent")
+    driver.send(messages[1000:], rate=2)
+    assert_allclose(node.poses(6), offline[:6], atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["NAVTECH", "B_SCAN"])
+def test_a_looping_bag_starts_again_at_the_origin(rig, turns, offline, name):
+    node, driver = rig.node(), rig.driver(getattr(forms, name))
+    laps = [driver.feed(node, turns[:7]) for _ in range(2)]
+    assert_allclose(node.poses(14), np.vstack([offline[:7]] * 2), atol=1e-3)
+    assert [stamp_of(odometry) for odometry in laps[1]] == [turn.stamp for turn in turns[:7]]
+    assert node.figures()["clock_resets"] == 1
