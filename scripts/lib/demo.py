@@ -1,4 +1,4 @@
-"""Plays a recording into the node and prints its odometry: demo.py EXECUTABLES RECORDING [OPTION]..."""
+"""Plays a recording into the node, and prints: demo.py EXECUTABLES RECORDING [OPTION]..."""
 
 import math
 import os

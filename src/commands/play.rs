@@ -42,7 +42,7 @@ pub fn main(arguments: Arguments) -> Result<()> {
         bail!("--rate is {}; expected a number from 0.001 to 1000", arguments.rate);
     }
     let (user, workers) = arguments.settings.prepare()?;
-    let input = crate::io::open(&arguments.input, &user, &workers)?;
+    let (input, _) = super::run::open(&arguments.input, &user, &workers)?;
     match &arguments.write_settings {
         Some(file) => write_settings(input, arguments.topic, file),
         #[cfg(feature = "ros")]

@@ -1,0 +1,238 @@
+"""The live node on loopback: latency, processor share and memory, and how it takes faults.
+
+`scripts/bench` runs this with the package and the tests' rclpy client in its environment.
+Usage: live.py [PART]... where a part is one of rate, faults, flood and hour.
+"""
+
+import io
+import json
+import math
+import os
+import random
+import statistics
+import struct
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "ros"))
+from rig import EXECUTABLES, OXFORD_TINY, Rig, pose_of, stamp_of, wait_for
+from scenes import read_oxford
+
+# When a packet was measured, in nanoseconds, and its bytes.
+Packet = tuple[int, bytes]
+SPOKES = 400
+TURN = 250_000_000
+SEED = 101
+# Of an Oxford scan, and so of a simulated one, whatever its number of bins.
+RANGE = 3768 * 0.0438
+# Where a RadarFftDataMsg with an empty frame has its stamp and the radar's time.
+TIME_OFFSETS = (4, 32)
+
+
+def row(what: str, figure: str, target: str = "", is_met: bool = True) -> None:
+    verdict = "" if not target else f"target {target}: {'met' if is_met else 'MISSED'}"
+    print(f"  {what:<44}{figure:<34}{verdict}".rstrip(), file=sys.__stdout__, flush=True)
+
+
+def simulate(work: Path, scans: int, bins: int) -> Path:
+    folder = work / f"city-{scans}-{bins}"
+    if not folder.exists():
+        command = [EXECUTABLES / "radar_odom", "simulate", f"city,bins={bins}", "--out", folder]
+        options = ["--seed", str(SEED), "--scans", str(scans)]
+        subprocess.run([*command, *options], check=True, capture_output=True)
+    return folder
+
+
+def full_size_scans(work: Path) -> tuple[Path, str]:
+    if OXFORD_TINY.exists():
+        return OXFORD_TINY, "real (oxford-tiny, looped)"
+    return simulate(work, 40, 3768), "simulated (city, looped)"
+
+
+def decode_seconds(folder: Path) -> float:
+    """The unit of time: what Pillow takes for one of the folder's PNGs."""
+    times = []
+    for file in 3 * sorted((folder / "radar").glob("*.png")):
+        started = time.thread_time()
+        Image.open(file).load()
+        times.append(time.thread_time() - started)
+    return statistics.median(times)
+
+
+@contextmanager
+def live(folder: Path, settings: dict[str, Any]) -> Iterator[tuple[Any, Any, list[list[Packet]]]]:
+    """A node, a Navtech driver that it listens to, and the packets of each of a folder's turns."""
+    bins = Image.open(next((folder / "radar").glob("*.png"))).width - 11
+    turns = read_oxford(folder, RANGE / bins)
+    # The rig prints the node's log when it stops.
+    with redirect_stdout(io.StringIO()), Rig() as rig:
+        node, driver = rig.node({"sensor.range_resolution": RANGE / bins} | settings), rig.driver()
+        packets = [driver.serialise([turn]) for turn in turns]
+        driver.connect(turns[0])
+        yield node, driver, packets
+
+
+def looped(turns: list[list[Packet]], count: int) -> Iterator[list[Packet]]:
+    """The turns over and over, on a clock that goes on. Each lap starts with an impossible step."""
+    for index in range(count):
+        shift = index // len(turns) * len(turns) * TURN
+        yield [restamped(stamp + shift, packet) for stamp, packet in turns[index % len(turns)]]
+
+
+def restamped(stamp: int, packet: bytes) -> Packet:
+    changed = bytearray(packet)
+    for offset in TIME_OFFSETS:
+        struct.pack_into("<II", changed, offset, *divmod(stamp, 10**9))
+    return stamp, bytes(changed)
+
+
+def processor_seconds(node: Any) -> float:
+    fields = Path(f"/proc/{node.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def send_in_step(node: Any, driver: Any, turn: list[Packet]) -> None:
+    """As fast as the node keeps up: at most two turns ahead of its newest estimate."""
+    driver.send(turn, math.inf)
+    sent = max(stamp for stamp, _ in turn)
+    if node.odometry:
+        wait_for(lambda: stamp_of(node.odometry[-1]) > sent - 3 * TURN, "the node to keep up")
+    else:
+        time.sleep(0.25)
+
+
+def rate(work: Path) -> None:
+    folder, kind = full_size_scans(work)
+    decode = decode_seconds(folder)
+    print(f"1,600 Navtech packets a second, {kind}; a decode takes {decode * 1e3:.1f} ms")
+    for name, settings, count in (
+        ("default", {}, 200),
+        ("cc-means", {"estimator": "cc-means"}, 40),
+    ):
+        with live(folder, settings) as (node, driver, turns):
+            packets = [packet for turn in looped(turns, count) for packet in turn]
+            sent: list[float] = []
+            spent, started = processor_seconds(node), time.perf_counter()
+            driver.send(packets, 1, lambda _, sent=sent: sent.append(time.perf_counter()))
+            share = (processor_seconds(node) - spent) / (time.perf_counter() - started)
+            figures, megabytes = node.figures(), node.megabytes()
+            missing = len(packets) - figures["received_packets"]
+            row(f"{name}: packets missing", f"{missing:.0f} of {len(packets)}", "0", missing == 0)
+            row(f"{name}: peak memory", f"{megabytes:.0f} MB", "150", megabytes < 150)
+            if settings:
+                continue
+            row("default: processor, the whole node", f"{share:.1%} of a core", "10%", share < 0.1)
+            ends = np.searchsorted(
+                [p[0] for p in packets[::SPOKES]], [*map(stamp_of, node.odometry)]
+            )
+            delays = (np.array(node.arrivals) - np.array(sent)[ends * SPOKES - 1]) / decode
+            for label, percentile, limit in (("median", 50, 0.5), ("99th percentile", 99, 2.0)):
+                delay = float(np.percentile(delays, percentile))
+                figure = f"{delay:.2f} decodes, {delay * decode * 1e3:.1f} ms"
+                row(f"last packet to Odometry, {label}", figure, str(limit), delay <= limit)
+            inside = statistics.median(node.status_of(o).latency for o in node.odometry)
+            row("  of the median, inside the node", f"{inside / decode:.2f} decodes")
+
+
+def lose(turn: list[Packet], chance: Callable[[], bool]) -> list[Packet]:
+    return [packet for packet in turn if not chance()]
+
+
+def repeat(turn: list[Packet], chance: Callable[[], bool]) -> list[Packet]:
+    return [packet for packet in turn for _ in range(1 + chance())]
+
+
+def reorder(turn: list[Packet], chance: Callable[[], bool]) -> list[Packet]:
+    places = [index + 5.5 * chance() for index in range(len(turn))]
+    return [packet for _, packet in sorted(zip(places, turn, strict=True))]
+
+
+def drift(odometry: list[Any], folder: Path) -> float:
+    lines = []
+    for message in odometry:
+        (x, y, yaw), (seconds, rest) = pose_of(message), divmod(stamp_of(message), 10**9)
+        lines.append(f"{seconds}.{rest:09} {x} {y} 0 0 0 {math.sin(yaw / 2)} {math.cos(yaw / 2)}\n")
+    estimate = folder / "live.tum"
+    estimate.write_text("".join(lines))
+    command = [EXECUTABLES / "radar_odom", "eval", estimate, folder, "--json"]
+    return float(json.loads(subprocess.check_output(command))["drift_percent"])
+
+
+def faults(work: Path) -> None:
+    folder = simulate(work, 400, 942)
+    print(f"5 % of packets spoilt, simulated (city, seed {SEED}, 400 scans of 942 bins)")
+    clean = math.nan
+    for fault in (None, lose, repeat, reorder):
+        draw = random.Random(SEED).random
+        with live(folder, {}) as (node, driver, turns):
+            for turn in turns:
+                spoilt = fault(turn, lambda: draw() < 0.05) if fault else turn  # noqa: B023
+                send_in_step(node, driver, spoilt)
+            figures = node.figures()
+            found = drift(node.odometry, folder)
+        counted = (
+            f"{figures['lost_packets']:.0f} lost, {figures['discarded_packets']:.0f} discarded"
+        )
+        if fault is None:
+            clean = found
+            row(f"clean: {counted}", f"drift {found:.3f} %")
+        else:
+            figure = f"drift {found:.3f} %, {found / clean:.2f} of clean"
+            row(f"{fault.__name__}: {counted}", figure, "1.5", found <= 1.5 * clean)
+
+
+def flood(work: Path) -> None:
+    folder, kind = full_size_scans(work)
+    print(f"16,000 packets a second, {kind}")
+    count = 300
+    for name, settings in (("default", {}), ("cen2018", {"estimator": "cen2018", "threads": 1})):
+        with live(folder, settings) as (node, driver, turns):
+            packets = [packet for turn in looped(turns, count) for packet in turn]
+            started = time.perf_counter()
+            driver.send(packets, 10)
+            achieved = len(packets) / (time.perf_counter() - started)
+            node.next_diagnostics()
+            figures = node.figures()
+            row(f"{name}: sent", f"{achieved:.0f} packets a second")
+            row(f"{name}: peak memory", f"{node.megabytes():.0f} MB", "150", node.megabytes() < 150)
+            fates = [figures[f"{fate}_scans"] for fate in ("estimated", "dropped", "partial")]
+            figure = "{:.0f} + {:.0f} + {:.0f}".format(*fates)
+            what = f"{name}: scans estimated, dropped, partial"
+            row(what, figure, f"{count} in all", sum(fates) == count)
+
+
+def hour(work: Path) -> None:
+    print(f"An hour of packets played fast, simulated (city, seed {SEED}, 942 bins, looped)")
+    count = 3600 * 10**9 // TURN
+    with live(simulate(work, 400, 942), {}) as (node, driver, turns):
+        megabytes = []
+        for index, turn in enumerate(looped(turns, count), start=1):
+            send_in_step(node, driver, turn)
+            if index % (count // 6) == 0:
+                megabytes.append(node.megabytes("VmRSS"))
+        row("scans estimated", f"{node.figures()['estimated_scans']:.0f} of {count}")
+    figure = " ".join(f"{each:.1f}" for each in megabytes) + " MB"
+    row("memory, every ten minutes", figure, "+10%", megabytes[-1] <= 1.1 * megabytes[0])
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (rate, faults, flood, hour)}
+    chosen = sys.argv[1:] or list(parts)
+    if not set(chosen) <= set(parts):
+        sys.exit(__doc__)
+    with tempfile.TemporaryDirectory() as work:
+        for name in chosen:
+            parts[name](Path(work))
+
+
+if __name__ == "__main__":
+    main()
