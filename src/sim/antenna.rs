@@ -69,11 +69,19 @@ impl Antenna {
         self.time(scan, (self.spokes - 1) as f64 / 2.0)
     }
 
-    pub fn look(&self, track: &Track, scan: usize, spoke: isize) -> Look {
+    /// `bearing_error` gives the radians by which the encoder is wrong, from the radians swept.
+    pub fn look(
+        &self,
+        track: &Track,
+        scan: usize,
+        spoke: isize,
+        bearing_error: impl Fn(f64) -> f64,
+    ) -> Look {
         const INSTANT: f64 = 1e-3;
         let time = self.time(scan, spoke as f64);
         let [pose, later] = [time, time + INSTANT].map(|time| track.pose(time) * self.mount);
-        let bearing = pose.yaw - spoke as f64 * self.step();
+        let swept = spoke as f64 * self.step();
+        let bearing = pose.yaw - swept + bearing_error(swept);
         Look {
             position: pose.translation(),
             velocity: (later.translation() - pose.translation()) / INSTANT,
@@ -92,7 +100,7 @@ impl Antenna {
     }
 }
 
-/// The base-2 logarithm to within 0.005, in a form that vectorises.
+/// The base-2 logarithm to within 0.008, in a form that vectorises.
 #[inline(always)]
 pub fn rough_log2(value: f32) -> f32 {
     let bits = value.to_bits();

@@ -25,6 +25,7 @@ impl Random {
         Self(SplitMix64::seed_from_u64([seed, purpose as u64, index].into_iter().fold(0, mix)))
     }
 
+    #[inline]
     pub fn bits(&mut self) -> u64 {
         self.0.next_u64()
     }
@@ -50,9 +51,11 @@ impl Random {
     }
 
     /// Four coarse numbers from 0 to 1 for the price of one.
+    #[inline]
     pub fn four(&mut self) -> [f32; 4] {
         let bits = self.bits();
-        [0, 16, 32, 48].map(|shift| f32::from((bits >> shift) as u16) / 65_536.0)
+        let part = |shift: u32| f32::from((bits >> shift) as u16) / 65_536.0;
+        [part(0), part(16), part(32), part(48)]
     }
 }
 

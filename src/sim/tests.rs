@@ -1,1 +1,134 @@
-//! Tests.
+//! The simulator against physics and against its own promises.
+
+use super::*;
+use crate::geometry::{Twist, seconds};
+
+fn simulation(spec: &str) -> Simulation {
+    Simulation::new(Spec::parse(spec).unwrap()).unwrap()
+}
+
+fn twists(simulation: &Simulation) -> Vec<Twist> {
+    let step = |scan| {
+        let (from, to) = (simulation.truth(scan - 1), simulation.truth(scan));
+        from.pose.between(&to.pose).twist(seconds(to.stamp - from.stamp))
+    };
+    (1..simulation.scans).map(step).collect()
+}
+
+fn largest(twists: &[Twist], quantity: impl Fn(&Twist) -> f64) -> f64 {
+    twists.iter().map(quantity).fold(f64::MIN, f64::max)
+}
+
+fn share_above(spokes: &[Spoke], level: u8) -> f64 {
+    let bins = || spokes.iter().flat_map(|spoke| &spoke.power[spoke.power.len() / 20..]);
+    bins().filter(|power| **power > level).count() as f64 / bins().count() as f64
+}
+
+#[test]
+fn a_scan_depends_on_the_seed_and_its_index_alone() {
+    for scenario in ["city,bins=400", "coast,vessel=boat"] {
+        let long = simulation(&format!("{scenario},seed=2,scans=300"));
+        let _earlier = long.turn(6);
+        assert!(long.turn(7) == simulation(&format!("{scenario},seed=2,scans=8")).turn(7));
+        assert!(long.turn(7) != simulation(&format!("{scenario},seed=3,scans=8")).turn(7));
+    }
+}
+
+#[test]
+fn a_city_drive_stops_reverses_and_turns_sharply_without_a_jolt() {
+    for seed in 1..=4 {
+        let twists = twists(&simulation(&format!("city,seed={seed},bins=64")));
+        assert!(twists.iter().map(|twist| twist.vx * 0.25).sum::<f64>() > 2000.0);
+        assert!(twists.iter().filter(|twist| twist.vector().norm() < 1e-9).count() > 8);
+        assert!(largest(&twists, |twist| -twist.vx) > 1.0);
+        assert!(largest(&twists, |twist| twist.yaw_rate.abs()) > 0.35);
+        assert!(largest(&twists, |twist| twist.vy.abs()) < 0.1);
+        assert!(twists.windows(2).all(|pair| (pair[1].vx - pair[0].vx).abs() < 0.25 * 3.1));
+    }
+}
+
+#[test]
+fn each_way_of_moving_has_its_pace() {
+    for (spec, speed) in [("highway", 30.0), ("open,motion=crawl", 0.05), ("city,motion=rest", 0.0)]
+    {
+        let twists = twists(&simulation(spec));
+        assert!(twists.iter().all(|twist| (twist.vx - speed).abs() <= 0.1 * speed), "{spec}");
+    }
+    let ship = twists(&simulation("coast"));
+    assert!(largest(&ship, |twist| (twist.vy / twist.vx).abs()) > 0.15, "a ship slips sideways");
+    let boat = twists(&simulation("coast,vessel=boat"));
+    let sharpest = largest(&boat, |twist| twist.yaw_rate.abs().to_degrees() * 2.5);
+    assert!((37.0..43.0).contains(&sharpest), "{sharpest}");
+}
+
+#[test]
+fn a_radar_ahead_of_the_axle_swings_into_a_turn() {
+    let on_axle = twists(&simulation("city,scans=200"));
+    for (base, radar) in on_axle.iter().zip(twists(&simulation("city,scans=200,mount_x=2"))) {
+        assert!((radar.vy - base.vy - 2.0 * base.yaw_rate).abs() < 1e-6);
+    }
+}
+
+#[test]
+fn faults_strike_when_and_where_they_say() {
+    let faulty = |fault: &str| simulation(&format!("city,scans=150,bins=400,fault={fault}"));
+    let clean = faulty("none");
+    for fault in ["blank", "noise", "blocked", "lorry"].map(faulty) {
+        assert!([39, 60].iter().all(|&scan| fault.turn(scan) == clean.turn(scan)));
+        assert!([40, 59, 140].iter().all(|&scan| fault.turn(scan) != clean.turn(scan)));
+    }
+    assert_eq!(share_above(&faulty("blank").turn(40), 0), 0.0);
+    let noise = faulty("noise").turn(40);
+    assert!(share_above(&noise, 0) > 0.3 && share_above(&noise, 45) == 0.0);
+    let blocked = faulty("blocked").turn(40);
+    assert!(share_above(&blocked[..200], 45) == 0.0 && share_above(&blocked[200..], 45) > 0.005);
+    assert_eq!(faulty("gap").delivered()[39..41], [39, 60]);
+}
+
+#[test]
+fn one_packet_in_twenty_is_mishandled() {
+    let times = |packets: &str| -> Vec<i64> {
+        let simulation = simulation(&format!("open,bins=64,packets={packets}"));
+        let spokes = |scan| match simulation.event(scan, None, None) {
+            Event::Spokes(spokes) => spokes,
+            _ => panic!("not a stream"),
+        };
+        (0..10).flat_map(spokes).map(|spoke| spoke.time).collect()
+    };
+    let clean = times("clean");
+    assert!(clean.len() == 4000 && clean.is_sorted());
+    assert!((3750..3850).contains(&times("lost").len()));
+    assert!((4150..4250).contains(&times("repeated").len()));
+    let mut reordered = times("reordered");
+    assert!((140..250).contains(&reordered.windows(2).filter(|pair| pair[1] < pair[0]).count()));
+    reordered.sort();
+    assert_eq!(reordered, clean);
+}
+
+#[test]
+fn open_water_has_clutter_but_no_land() {
+    let bright = |spec: &str| share_above(&simulation(spec).turn(1), 150);
+    assert!(bright("coast,vessel=boat") > 5.0 * bright("coast,vessel=boat,open_water=true"));
+    assert!(share_above(&simulation("coast,open_water=true,spokes=100").turn(1), 30) > 0.005);
+}
+
+#[test]
+fn the_extremes_of_every_size_give_whole_scans() {
+    for scenario in ["tunnel,mount_x=100", "coast", "coast,vessel=boat"] {
+        for (spokes, bins) in [(32, 64), (32, 65_535), (5600, 64)] {
+            let turn =
+                simulation(&format!("{scenario},scans=1,spokes={spokes},bins={bins}")).turn(0);
+            assert!(turn.len() == spokes && turn.iter().all(|spoke| spoke.power.len() == bins));
+            assert!(turn.windows(2).all(|pair| pair[1].azimuth < pair[0].azimuth));
+            assert!(share_above(&turn, 0) > 0.0);
+        }
+    }
+}
+
+#[test]
+fn the_fast_logarithm_agrees_with_the_plain_one() {
+    for value in (0..2000).map(|step| 1.01f32.powi(step)) {
+        assert!((antenna::rough_log2(value) - value.log2()).abs() < 0.008, "{value}");
+    }
+    assert_eq!([-3.0, 0.4, 0.6, 254.7, 900.0].map(antenna::to_byte), [0, 0, 1, 255, 255]);
+}

@@ -15,9 +15,9 @@ const LEVEL_RANGE: f32 = 16.0;
 /// Radians above or below the beam at which an echo has half its power.
 const ELEVATION_WIDTH: f32 = 0.03;
 /// An amplitude that is lost in the noise.
-const FAINT: f32 = 1.0;
+const FAINT: f32 = 1.3;
 /// Metres that a scatterer's bright spot wanders as it is seen from other directions.
-const WANDER: f32 = 0.15;
+const WANDER: f32 = 0.22;
 /// Ghosts are traced in this many mirrors, the widest in view, for echoes of this amplitude.
 const MIRRORS: usize = 4;
 const MIRRORED: f32 = 30.0;
@@ -44,6 +44,8 @@ struct Gatherer<'a> {
     echoes: Vec<Echo>,
     /// The scatterers that are bright enough to have ghosts.
     bright: Vec<(Point, Echo)>,
+    /// No scatterer of the thing in hand can be heard below this level.
+    audible: f32,
 }
 
 /// `tilt` is the slope of the plane that the beam sweeps.
@@ -57,14 +59,18 @@ pub fn gather(things: &[Thing], sweep: &Sweep, tilt: Vec2, random: &mut Random) 
     });
     let shadows = Shadows::cast(sweep, obstacles);
     let echoes = Vec::with_capacity(8192);
-    let mut gatherer = Gatherer { sweep, shadows, tilt, random, echoes, bright: Vec::new() };
+    let mut gatherer =
+        Gatherer { sweep, shadows, tilt, random, echoes, bright: Vec::new(), audible: 0.0 };
 
     let mut mirrors = Vec::new();
     for thing in things {
+        if !gatherer.turn_to(thing) {
+            continue;
+        }
         gatherer.fill(thing);
         for (index, side) in thing.sides(0.0).iter().enumerate() {
             let radar = side.coordinates(centre);
-            if radar.y > 0.0 {
+            if radar.y > 0.0 && !(thing.material.seamless && index % 2 == 1) {
                 gatherer.cover(thing, side, index);
                 let width = (side.length - radar.x).atan2(radar.y) + radar.x.atan2(radar.y);
                 mirrors.push((width * f64::from(thing.material.mirror), *side, thing));
@@ -99,16 +105,42 @@ fn phase_of(range: f64) -> f32 {
 }
 
 impl Gatherer<'_> {
+    /// Finds how well a thing can be heard. False if it cannot.
+    fn turn_to(&mut self, thing: &Thing) -> bool {
+        let radius = thing.size.norm() / 2.0;
+        self.audible = f32::MAX;
+        self.sweep.crossings(
+            Point { position: thing.pose.translation(), velocity: thing.velocity },
+            |seen| {
+                let spread =
+                    20.0 * (FAINT / spreading((seen.range - radius).max(0.0) as f32)).log10();
+                self.audible = self.audible.min(spread + self.shadows.least_loss(&seen, radius));
+            },
+        );
+        let material = thing.material;
+        [material.skin, material.fittings, material.filling]
+            .iter()
+            .any(|scatter| self.hears(scatter))
+    }
+
+    fn hears(&self, scatter: &Scatter) -> bool {
+        scatter.density > 0.0 && scatter.level + 1.5 * scatter.spread > self.audible
+    }
+
     /// The scatterers within a thing.
     fn fill(&mut self, thing: &Thing) {
         let scatter = thing.material.filling;
+        if !self.hears(&scatter) {
+            return;
+        }
         let mut layout = Random::new(thing.seed, Purpose::Surface, 0);
         let (rotation, centre) = (thing.pose.rotation(), thing.pose.translation());
         for _ in 0..(scatter.density * thing.size.product() + layout.between(0.0, 1.0)) as usize {
-            let [x, y, height, _] = layout.four().map(f64::from);
-            let inside = Vec2::new(x - 0.5, y - 0.5).component_mul(&thing.size);
+            let [x, y, height, _] = layout.four();
+            let inside =
+                Vec2::new(f64::from(x - 0.5), f64::from(y - 0.5)).component_mul(&thing.size);
             let position = centre + rotation * inside;
-            self.scatter(thing, scatter, position, 2.5 * height - 1.7, 1.0, &mut layout);
+            self.scatter(thing, scatter, position, f64::from(2.5 * height - 1.7), 1.0, &mut layout);
         }
     }
 
@@ -116,11 +148,18 @@ impl Gatherer<'_> {
     fn cover(&mut self, thing: &Thing, side: &Side, index: usize) {
         let material = thing.material;
         let radar = side.coordinates(self.sweep.centre());
-        let mut layout = Random::new(thing.seed, Purpose::Surface, 1 + index as u64);
+        let stream =
+            |part: usize| Random::new(thing.seed, Purpose::Surface, (1 + 3 * index + part) as u64);
         for (scatter, is_skin) in [(material.skin, true), (material.fittings, false)] {
+            if !self.hears(&scatter) {
+                continue;
+            }
+            let mut layout = stream(usize::from(is_skin));
             let count = (scatter.density * side.length + layout.between(0.0, 1.0)) as u32;
             for place in 0..count {
-                let [along, depth, height, _] = layout.four().map(f64::from);
+                let draws = layout.four();
+                let (along, depth, height) =
+                    (f64::from(draws[0]), f64::from(draws[1]), f64::from(draws[2]));
                 let (along, depth, height, facing) = if is_skin {
                     let along = (f64::from(place) + along) / f64::from(count) * side.length;
                     let cosine = radar.y / Vec2::new(along - radar.x, radar.y).norm();
@@ -135,7 +174,7 @@ impl Gatherer<'_> {
         if let Some(level) = material.flash
             && (0.0..side.length).contains(&radar.x)
         {
-            let uneven = 6.0 * wave(0.3 * radar.x as f32) + 10.0 * (layout.four()[0] - 0.7);
+            let uneven = 6.0 * wave(0.3 * radar.x as f32) + 10.0 * (stream(2).four()[0] - 0.7);
             let point = Point { position: side.point(radar.x, 0.0), velocity: thing.velocity };
             self.sweep.crossings(point, |seen| {
                 let level = level + uneven - self.shadows.loss(&seen, seen.range);
@@ -155,8 +194,12 @@ impl Gatherer<'_> {
         facing: f32,
         layout: &mut Random,
     ) {
-        let ([a, b, c, lobes], [lobe_phase, wander_phase, ..]) = (layout.four(), layout.four());
+        let ([a, b, c, lobes], [lobe_phase, out_phase, across_phase, _]) =
+            (layout.four(), layout.four());
         let level = scatter.level + scatter.spread * 2.0 * (a + b + c - 1.5);
+        if level + 0.5 * scatter.spread < self.audible {
+            return;
+        }
         let point = Point { position, velocity: thing.velocity };
         self.sweep.crossings(point, |seen| {
             let level = level - self.shadows.loss(&seen, seen.range);
@@ -165,9 +208,9 @@ impl Gatherer<'_> {
             }
             // Whole numbers of lobes, so that the pattern closes on itself.
             let aspect = ((seen.bearing - thing.pose.yaw) * (1.0 / TAU)) as f32;
-            let lobes = (3.0 + 30.0 * lobes * lobes) as i32 as f32;
+            let lobes = (3.0 + 90.0 * lobes * lobes) as i32 as f32;
             let pattern = 0.9 * scatter.spread * wave(lobes * aspect + lobe_phase);
-            let wander = WANDER * scatter.spread / 6.0 * wave(lobes * aspect + wander_phase);
+            let wander = |phase| WANDER * scatter.spread / 6.0 * wave(lobes * aspect + phase);
             let elevation = (height / seen.range - self.tilt.dot(&seen.direction)) as f32;
             let off_beam = (1.0 + (elevation / ELEVATION_WIDTH).powi(2)).sqrt();
             let amplitude =
@@ -176,7 +219,8 @@ impl Gatherer<'_> {
                 return;
             }
             let mut echo = echo(&seen, (seen.range.powi(2) + height * height).sqrt(), amplitude);
-            echo.range += wander;
+            echo.range += wander(out_phase);
+            echo.spoke += wander(across_phase) / (echo.range * self.sweep.antenna.step() as f32);
             if thing.material.restless {
                 echo.phase = self.random.four()[0];
             }

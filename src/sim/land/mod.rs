@@ -9,6 +9,9 @@ mod sweep;
 mod things;
 mod traffic;
 
+#[cfg(test)]
+mod tests;
+
 use self::receiver::Receiver;
 use self::road::Road;
 use self::scenery::Scenery;
@@ -30,6 +33,9 @@ pub const ANTENNA: Antenna = Antenna {
     beam_width: 1.8,
     mount: Pose2::IDENTITY,
 };
+
+/// Radians by which the mount's shaking and the drive's backlash put the beam off its encoder.
+const SHAKING: f64 = 0.0006;
 
 pub fn chirps_down(alternating: bool, spoke: usize) -> bool {
     alternating && spoke % 2 == 1
@@ -95,13 +101,16 @@ impl World for Land {
 
     fn scan(&self, index: usize, fault: Fault) -> Vec<Vec<u8>> {
         let time = self.antenna.middle(index);
-        let sweep = Sweep::new(&self.antenna, &self.track, index);
+        let mut random = Random::new(self.seed, Purpose::Scan, index as u64);
+        let shaking = Wander::new(&mut random, 4.0);
+        let error = |swept: f64| SHAKING * shaking.at(swept);
+        let sweep = Sweep::new(&self.antenna, &self.track, index, error);
         let mut things = self.scenery.near(sweep.centre(), self.antenna.range());
         things.extend(self.traffic.at(time, &self.road, &self.track));
         if fault == Fault::Lorry {
             things.push(traffic::lorry_alongside(time, &self.road, &self.track));
         }
-        let mut random = Random::new(self.seed, Purpose::Scan, index as u64);
+
         let echoes = echoes::gather(&things, &sweep, self.tilt(time), &mut random);
         self.receiver.record(&echoes, fault, &mut random)
     }

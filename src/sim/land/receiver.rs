@@ -22,7 +22,7 @@ const SIDELOBES: f64 = 0.005;
 /// The mean power of thermal noise, in the receiver's least steps.
 const THERMAL_NOISE: f32 = 1.68;
 /// The share of a spoke's power that the oscillator's phase noise spreads along it, as a streak.
-const PHASE_NOISE: f32 = 6e-6;
+const PHASE_NOISE: f32 = 1.2e-5;
 /// The amplitude that the mixer cannot exceed.
 const SATURATION: f32 = 2400.0;
 /// What a saturated mixer adds: multiples of the range, and their amplitudes.
@@ -79,7 +79,7 @@ pub struct Receiver {
     phasors: Vec<(f32, f32)>,
     /// Gaussian noise as it comes out of the transform, with a variance of a half.
     noise: Vec<f32>,
-    /// For each bin: the amplitude that leaks in from the transmitter, the power of noise and of
+    /// For each bin: the amplitude that leaks in from the transmitter, the amplitude of noise and of
     /// the road under the beam, and the share of a streak.
     leak: Vec<f32>,
     floor: Vec<f32>,
@@ -117,9 +117,9 @@ impl Receiver {
             noise: white.windows(window.len()).map(filtered).collect(),
             leak: profile(|range| 12.0 * bump(range, 0.8, 0.7) + 2.5 * bump(range, 2.1, 0.5)),
             floor: profile(|range| {
-                THERMAL_NOISE + 40.0 * bump(range, 0.6, 0.8) + 5.0 * bump(range, 10.4, 0.7)
+                (THERMAL_NOISE + 40.0 * bump(range, 0.6, 0.8) + 5.0 * bump(range, 10.4, 0.7)).sqrt()
             }),
-            streak: profile(|range| PHASE_NOISE / (1.0 + (range / 70.0).powi(2))),
+            streak: profile(|range| 1f32.hypot(range / 70.0).recip()),
             peaks,
         }
     }
@@ -140,7 +140,8 @@ impl Receiver {
             let signal = field.each_ref().map(|part| &part[pad..pad + bins]);
             let noise = [0; 2].map(|_| &self.noise[random.below(NOISE_SAMPLES)..][..bins]);
             let mut row = vec![0; bins];
-            detect(&mut row, signal, noise, &self.floor, &self.streak, power);
+            let raised = (THERMAL_NOISE + PHASE_NOISE * power).sqrt() - THERMAL_NOISE.sqrt();
+            detect(&mut row, signal, noise, &self.floor, &self.streak, raised);
             row
         };
         taps.iter().enumerate().map(record).collect()
@@ -150,7 +151,12 @@ impl Receiver {
     fn spread(&self, echo: &Echo, taps: &mut [Vec<Tap>]) {
         let Antenna { spokes, bins, resolution, period, .. } = self.antenna;
         let widest = (self.beam.len() / FINE) as f32;
-        let reach = if echo.amplitude > STRONG { widest } else { 0.42 * widest };
+        let reach = widest
+            * match echo.amplitude {
+                STRONG.. => 1.0,
+                12.0.. => 0.42,
+                _ => 0.3,
+            };
         let per_spoke = echo.range_rate * (period / spokes as f64) as f32;
         let doppler = echo.range_rate * (LIGHT_SPEED / WAVELENGTH / CHIRP_SLOPE) as f32;
         let first = (echo.spoke - reach + 1.0).max(0.0) as usize;
@@ -159,7 +165,7 @@ impl Receiver {
             let after = spoke as i32 as f32 - echo.spoke;
             let gain = self.beam.get((after.abs() * FINE as f32) as u32 as usize).unwrap_or(&0.0);
             let mut amplitude = echo.amplitude * gain;
-            if amplitude.abs() < 0.5 {
+            if amplitude.abs() < 0.7 {
                 continue;
             }
             let shift = if chirps_down(self.alternating, spoke) { -doppler } else { doppler };
@@ -215,14 +221,14 @@ fn detect(
     noise: [&[f32]; 2],
     floor: &[f32],
     streak: &[f32],
-    spoke_power: f32,
+    raised: f32,
 ) {
     let bins = row.len();
     let (real, imaginary) = (&signal[0][..bins], &signal[1][..bins]);
     let (real_noise, imaginary_noise) = (&noise[0][..bins], &noise[1][..bins]);
     let (floor, streak) = (&floor[..bins], &streak[..bins]);
     for bin in 0..bins {
-        let gain = (floor[bin] + streak[bin] * spoke_power).sqrt();
+        let gain = floor[bin] + streak[bin] * raised;
         let real = real[bin] + gain * real_noise[bin];
         let imaginary = imaginary[bin] + gain * imaginary_noise[bin];
         let steps = (real * real + imaginary * imaginary + 0.2 + ROUNDER) - ROUNDER;

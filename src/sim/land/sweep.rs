@@ -37,6 +37,7 @@ pub struct Sweep {
 }
 
 /// `atan2` to 0.0001 rad, and far better near zero.
+#[inline]
 fn angle_of(across: f64, along: f64) -> f64 {
     let steep = across.abs() > along.abs();
     let ratio = if steep { along / across } else { across / along }.abs().min(1.0);
@@ -48,10 +49,15 @@ fn angle_of(across: f64, along: f64) -> f64 {
 }
 
 impl Sweep {
-    pub fn new(antenna: &Antenna, track: &Track, scan: usize) -> Self {
+    pub fn new(
+        antenna: &Antenna,
+        track: &Track,
+        scan: usize,
+        bearing_error: impl Fn(f64) -> f64,
+    ) -> Self {
         let margin = antenna.spokes / 16;
         let spokes = -(margin as isize)..(antenna.spokes + margin) as isize;
-        let looks = spokes.map(|spoke| antenna.look(track, scan, spoke)).collect();
+        let looks = spokes.map(|spoke| antenna.look(track, scan, spoke, &bearing_error)).collect();
         Self { antenna: *antenna, looks, margin }
     }
 
@@ -86,6 +92,7 @@ impl Sweep {
     }
 
     /// Moves the radar to where it is at the guessed spoke, and guesses again until they agree.
+    #[inline]
     fn crossing_near(&self, mut spoke: f64, point: Point) -> Sighting {
         let margin = self.margin as f64;
         let mut tries = 0;
@@ -168,12 +175,22 @@ impl Shadows {
         }
     }
 
+    /// The fewest decibels lost on the way to any part of a circle.
+    pub fn least_loss(&self, centre: &Sighting, radius: f64) -> f32 {
+        let metre = ((centre.range - radius) as usize).min(self.metres - 1);
+        let half_width = 1.3 * radius / centre.range * RAYS / std::f64::consts::TAU + 1.0;
+        let [first, last] = [-half_width, half_width]
+            .map(|rays| ((self.ray(centre) + rays) as usize).min(self.rays - 1));
+        self.loss[metre * self.rays..][first..=last].iter().copied().min().map_or(0.0, f32::from)
+    }
+
     /// Decibels lost on the way to `range`, in the direction of a sighting.
+    #[inline]
     pub fn loss(&self, sighting: &Sighting, range: f64) -> f32 {
         let ray = self.ray(sighting).clamp(0.0, (self.rays - 2) as f64);
         let whole = ray as u32;
         let cell = (range as u32 as usize).min(self.metres - 1) * self.rays + whole as usize;
-        let [left, right] = [self.loss[cell], self.loss[cell + 1]].map(f32::from);
+        let (left, right) = (f32::from(self.loss[cell]), f32::from(self.loss[cell + 1]));
         left + (right - left) * (ray - f64::from(whole)) as f32
     }
 }

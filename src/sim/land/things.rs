@@ -22,6 +22,8 @@ pub struct Material {
     pub mirror: f32,
     /// Leaves and grass move by more than a wavelength between scans, even seen from rest.
     pub restless: bool,
+    /// Its ends are hidden by its neighbours.
+    pub seamless: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -46,60 +48,62 @@ const NOTHING: Material = Material {
     loss: 0,
     mirror: 0.0,
     restless: false,
+    seamless: false,
 };
 
 pub static BUILDING: Material = Material {
-    skin: scatter(2.5, 38.0, 5.0),
-    fittings: scatter(0.5, 50.0, 7.0),
-    filling: scatter(0.12, 42.0, 7.0),
+    skin: scatter(4.0, 40.0, 5.0),
+    fittings: scatter(0.25, 55.0, 7.0),
+    filling: scatter(0.06, 58.0, 7.0),
     relief: 0.5,
     flash: Some(60.0),
-    loss: 17,
-    mirror: 0.3,
+    loss: 38,
+    mirror: 0.45,
     ..NOTHING
 };
 pub static WALL: Material = Material {
-    skin: scatter(3.0, 38.0, 5.0),
-    fittings: scatter(0.3, 48.0, 6.0),
+    skin: scatter(5.0, 40.0, 5.0),
+    fittings: scatter(0.15, 53.0, 6.0),
     relief: 0.15,
     flash: Some(59.0),
-    loss: 4,
-    mirror: 0.2,
+    loss: 9,
+    mirror: 0.3,
     ..NOTHING
 };
 pub static GUARD_RAIL: Material = Material {
-    skin: scatter(1.5, 32.0, 4.0),
-    fittings: scatter(0.4, 44.0, 4.0),
+    skin: scatter(2.0, 34.0, 4.0),
+    fittings: scatter(0.3, 46.0, 4.0),
     relief: 0.1,
     flash: Some(57.0),
     loss: 1,
-    mirror: 0.3,
+    mirror: 0.4,
     ..NOTHING
 };
 /// So smooth and even that nothing on it is seen again from another place.
 pub static TUNNEL_LINING: Material = Material {
-    skin: scatter(10.0, 30.0, 0.0),
+    skin: scatter(12.0, 33.0, 0.0),
     flash: Some(62.0),
     loss: 60,
     mirror: 0.5,
+    seamless: true,
     ..NOTHING
 };
 pub static VEHICLE: Material = Material {
-    skin: scatter(1.5, 42.0, 5.0),
-    fittings: scatter(0.9, 51.0, 6.0),
+    skin: scatter(2.5, 44.0, 5.0),
+    fittings: scatter(0.5, 55.0, 6.0),
     filling: scatter(0.6, 44.0, 6.0),
     relief: 0.25,
     flash: Some(66.0),
-    loss: 3,
-    mirror: 0.3,
+    loss: 4,
+    mirror: 0.45,
     ..NOTHING
 };
-pub static LORRY: Material = Material { loss: 18, mirror: 0.6, flash: Some(72.0), ..VEHICLE };
+pub static LORRY: Material = Material { loss: 28, mirror: 0.7, flash: Some(72.0), ..VEHICLE };
 pub static POLE: Material = Material { filling: scatter(40.0, 49.0, 6.0), ..NOTHING };
 pub static FOLIAGE: Material =
-    Material { filling: scatter(1.3, 33.0, 5.0), loss: 4, restless: true, ..NOTHING };
+    Material { filling: scatter(1.2, 36.0, 5.0), loss: 9, restless: true, ..NOTHING };
 pub static GROUND: Material =
-    Material { filling: scatter(0.1, 15.0, 6.0), restless: true, ..NOTHING };
+    Material { filling: scatter(0.08, 18.5, 6.0), restless: true, ..NOTHING };
 
 /// A rectangle of one material.
 #[derive(Clone, Copy, Debug)]

@@ -43,7 +43,7 @@ impl Traffic {
             ),
             Scenario::Open => (vec![lane(3.4, -16.0, 500.0)], &[]),
             Scenario::Tunnel => (vec![lane(3.4, -18.0, 150.0)], &[1.0]),
-            _ => (vec![lane(3.4, -9.0, 55.0)], &[1.0, -1.0]),
+            _ => (vec![lane(3.4, -9.0, 40.0)], &[1.0, -1.0]),
         };
         let mut random = Random::new(spec.seed(), Purpose::Traffic, 0);
         let companions = companions.iter().map(|&side| (side, Wander::new(&mut random, 70.0)));
@@ -60,7 +60,7 @@ impl Traffic {
             for slot in slot(here - SIGHT)..=slot(here + SIGHT) {
                 let stream = (slot * 8 + index as i64 + 1) as u64;
                 let mut random = Random::new(self.seed, Purpose::Traffic, stream);
-                let start = (slot as f64 + random.between(0.0, 0.5)) * slot_length;
+                let start = (slot as f64 + random.between(0.0, 0.3)) * slot_length;
                 let place = |time: f64| start + lane.speed * time;
                 if random.chance(0.5) && road.extent().contains(&place(time)) {
                     let (lorry, seed) = (random.chance(0.15), random.bits());

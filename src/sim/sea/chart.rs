@@ -10,6 +10,8 @@ pub const SIDE: usize = 1024;
 /// Cells from the track within which there is no land, and within which there is less of it.
 const FAIRWAY: f32 = 7.0;
 const SOUND: i32 = 40;
+/// The most that the land rises over one cell, in hills.
+const STEEPEST: f32 = 0.2;
 
 #[derive(Clone, Copy, Default)]
 pub struct Cell {
@@ -27,8 +29,11 @@ pub struct Chart {
     pub scale: f64,
     /// Metres.
     pub summit: f32,
+    /// Of the steepest slopes.
+    pub cells_a_metre_of_rise: f32,
 }
 
+#[inline]
 fn index(x: i32, y: i32) -> usize {
     (y as usize % SIDE) * SIDE + x as usize % SIDE
 }
@@ -92,7 +97,7 @@ impl Chart {
             let nearness = (SOUND as f32 - distances[at]) / (SOUND as f32 - FAIRWAY);
             let broad = islands[at] + craft.land;
             let broad = broad - (broad + 0.7).max(0.0) * nearness.min(1.0).powi(2);
-            let ceiling = if open_water { -1.0 } else { 0.2 * (distances[at] - FAIRWAY) };
+            let ceiling = if open_water { -1.0 } else { STEEPEST * (distances[at] - FAIRWAY) };
             let height = craft.hills * (broad + skerries[at]).min(ceiling);
             let texture = textures.each_ref().map(|texture| (128.0 + 32.0 * texture[at]) as u8);
             Cell { height, texture, offing: if height > 0.0 { 0 } else { u8::MAX } }
@@ -103,27 +108,32 @@ impl Chart {
             for (x, y) in (0..SIDE as i32).flat_map(|y| (0..SIDE as i32).map(move |x| (x, y))) {
                 let (x, y) = (x * step, y * step);
                 let behind = [(x - step, y), (x - 1, y - step), (x, y - step), (x + 1, y - step)];
-                let offings = behind.map(|(x, y)| cells[index(x, y)].offing.saturating_add(1));
+                let nearest = behind
+                    .iter()
+                    .fold(u8::MAX - 1, |least, (x, y)| least.min(cells[index(*x, *y)].offing));
                 let offing = &mut cells[index(x, y)].offing;
-                *offing = offings.into_iter().fold(*offing, u8::min);
+                *offing = (nearest + 1).min(*offing);
             }
         }
         let summit = cells.iter().map(|cell| cell.height).fold(0.0, f32::max);
-        Self { cells, scale, summit }
+        Self { cells, scale, summit, cells_a_metre_of_rise: (STEEPEST * craft.hills).recip() }
     }
 
     /// The cell whose corner is just before `place`, which is in cells and not negative.
+    #[inline]
     pub fn cell(&self, [x, y]: [f32; 2]) -> Cell {
         self.cells[index(x as i32, y as i32)]
     }
 
     /// Metres, between the four cells around `place`.
+    #[inline]
     pub fn height(&self, [x, y]: [f32; 2]) -> f32 {
         let (column, row) = (x as i32, y as i32);
-        let [near, far] = [row, row + 1].map(|row| {
-            let [left, right] = [column, column + 1].map(|x| self.cells[index(x, row)].height);
-            left + (right - left) * (x - column as f32)
-        });
+        let along = |row| {
+            let left = self.cells[index(column, row)].height;
+            left + (self.cells[index(column + 1, row)].height - left) * (x - column as f32)
+        };
+        let (near, far) = (along(row), along(row + 1));
         near + (far - near) * (y - row as f32)
     }
 

@@ -149,9 +149,14 @@ impl World for Sea {
         let (wobble, phase) = (WOBBLE * random.normal(), random.between(0.0, 7.0));
         let ray = |spoke: isize| {
             let swept = spoke as f64 * self.antenna.step();
-            let look = self.antenna.look(&self.track, index, spoke);
-            let bearing = look.bearing + wobble * (2.0 * swept + phase).sin();
-            self.rays.cast(look.position, bearing, swept, self.antenna.time(index, spoke as f64))
+            let error = |swept: f64| wobble * (2.0 * swept + phase).sin();
+            let look = self.antenna.look(&self.track, index, spoke, error);
+            self.rays.cast(
+                look.position,
+                look.bearing,
+                swept,
+                self.antenna.time(index, spoke as f64),
+            )
         };
         self.video.record(ray, fault, &mut random)
     }

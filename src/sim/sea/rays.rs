@@ -34,6 +34,8 @@ struct Ship {
 pub struct Rays {
     chart: Chart,
     mast: f32,
+    /// Metres by which the land steps up at the shore.
+    bluff: f32,
     /// Metres between samples, and radians between rays.
     sample_length: f64,
     step: f64,
@@ -76,6 +78,7 @@ impl Rays {
         let waves = |range: f32| sea_state * falling(range, 4.5) * (1.0 - range / CLUTTER_RANGE);
         Self {
             mast: craft.mast as f32,
+            bluff: 0.15 * craft.mast as f32,
             sample_length,
             step: antenna.step(),
             spreading: ranges.clone().map(|range| falling(range, 2.6)).collect(),
@@ -87,7 +90,7 @@ impl Rays {
         }
     }
 
-    /// Power by sample, up to the last that has any. `swept` is radians since the turn began.
+    /// Power by sample, as far as there may be any. `swept` is radians since the turn began.
     pub fn cast(&self, origin: Vec2, bearing: f64, swept: f64, time: f64) -> Vec<f32> {
         let mut power = self.straight(origin, bearing, time);
         if FUNNEL.contains(&swept) {
@@ -103,10 +106,10 @@ impl Rays {
     fn straight(&self, origin: Vec2, bearing: f64, time: f64) -> Vec<f32> {
         let direction = heading(bearing);
         let mut power = vec![0.0; self.spreading.len()];
-        let open = self.add_land(&mut power, origin, bearing);
+        let (open, land) = self.add_land(&mut power, origin, bearing);
         self.add_waves(&mut power[..open], origin, direction, time);
         self.add_ships(&mut power[..open], origin, direction, time);
-        power.truncate(power.iter().rposition(|power| *power > 0.0).map_or(0, |last| last + 1));
+        power.truncate(open.max(land));
         power
     }
 
@@ -121,42 +124,50 @@ impl Rays {
     }
 
     /// Ground returns as much as it rises above all that is nearer, so that shadows and their
-    /// edges move with the radar. Returns the samples before the sea is hidden.
-    fn add_land(&self, power: &mut [f32], origin: Vec2, bearing: f64) -> usize {
+    /// edges move with the radar. Returns the samples before the sea is hidden, and up to the last land.
+    fn add_land(&self, power: &mut [f32], origin: Vec2, bearing: f64) -> (usize, usize) {
         let place = self.places(origin, heading(bearing));
         let length = self.sample_length as f32;
         let samples_a_cell = (self.sample_length * self.chart.scale).recip() as f32;
         // The same ground looks different from another side.
         let aspect = (4.0 * bearing).sin().powi(2) as f32;
-        let (mut horizon, mut open, mut sample) = (f32::MIN, power.len(), 0);
+        let (mut horizon, mut open, mut land, mut sample) = (f32::MIN, power.len(), 0, 0);
         while sample < power.len() {
             let cell = self.chart.cell(place(sample));
-            if cell.offing > 2 {
-                sample += ((f32::from(cell.offing - 2) * samples_a_cell) as usize).max(1);
-                continue;
-            }
+
             let range = (sample as i32 as f32 + 0.5) * length;
             let sunk = self.mast + range * range * (0.5 / EARTH_RADIUS);
             let hidden = (horizon * range + sunk).max(0.0);
             if hidden > self.chart.summit {
                 break;
             }
+            // Stride over open water and deep shadow.
+            let depth = (hidden - self.bluff - cell.height) * self.chart.cells_a_metre_of_rise;
+            let clear = depth.max(f32::from(cell.offing) - 1.0) - 1.0;
+            if clear > 0.0 {
+                sample += ((clear * samples_a_cell) as u32).max(1) as usize;
+                continue;
+            }
             let height = self.chart.height(place(sample));
             // Shores are steeper than what lies behind them.
-            let height = (3.0 * height).min(height + 0.15 * self.mast);
+            let height = (3.0 * height).min(height + self.bluff);
             if height > hidden {
-                let [a, b] = cell.texture.map(|value| self.brightness[usize::from(value)]);
+                let (a, b) = (
+                    self.brightness[usize::from(cell.texture[0])],
+                    self.brightness[usize::from(cell.texture[1])],
+                );
                 let facing = ((height - hidden) / length).min(1.0);
                 power[sample] =
                     CLIFF_POWER * facing * (a + (b - a) * aspect) * self.spreading[sample];
                 horizon = (height - sunk) / range;
+                land = sample + 1;
                 if height > 0.4 * self.mast {
                     open = open.min(sample);
                 }
             }
             sample += 1;
         }
-        open
+        (open, land)
     }
 
     /// Patches that last for several turns and drift with the swell, strongest upwind.
@@ -166,8 +177,9 @@ impl Rays {
         let layers =
             [1.0, 0.4].map(|pace| self.places(origin - self.swell * (pace * time), direction));
         for (sample, (power, mean)) in power.iter_mut().zip(&self.clutter).enumerate() {
-            let [a, b] =
-                [0, 1].map(|at| u32::from(self.chart.cell(layers[at](sample)).texture[at]));
+            let texture =
+                |layer: usize| u32::from(self.chart.cell(layers[layer](sample)).texture[layer]);
+            let (a, b) = (texture(0), texture(1));
             *power +=
                 mean * upwind * self.brightness[(((a + b) * 3 / 4).max(50) - 50).min(255) as usize];
         }
@@ -177,7 +189,15 @@ impl Rays {
         let side = SIDE as f64 / self.chart.scale;
         for ship in &self.ships {
             let offset = ship.start + ship.velocity * time - origin;
-            let offset = offset.map(|metres| metres - side * (metres / side).round());
+            let nearest = |metres: f64| {
+                metres - side * f64::from((metres / side + 0.5f64.copysign(metres)) as i32)
+            };
+            let offset = Vec2::new(nearest(offset.x), nearest(offset.y));
+            if direction.perp(&offset).abs()
+                > offset.dot(&direction) * self.step + ship.bow.abs().sum()
+            {
+                continue;
+            }
             for part in [offset - ship.bow, offset, offset + ship.bow] {
                 let range = part.dot(&direction);
                 let share = 1.0 - (direction.perp(&part) / (range * self.step)).abs();

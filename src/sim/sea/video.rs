@@ -84,7 +84,9 @@ impl Video {
                 }
                 interference.add(&mut power, rows.len());
                 compress(&mut power, &self.noise[random.below(TABLE)..], self.craft);
-                rows.push(self.resample(&power));
+                let mut row = vec![0; self.antenna.bins];
+                resample(&mut row, &power, self.stride);
+                rows.push(row);
                 in_beam.pop_front();
             }
         }
@@ -98,25 +100,6 @@ impl Video {
         ray.insert(0, 0.0);
         ray.extend([0.0; 2]);
         ray.windows(3).map(|three| 0.2 * (three[0] + three[2]) + 0.6 * three[1]).collect()
-    }
-
-    fn resample(&self, levels: &[f32]) -> Vec<u8> {
-        let mut row = vec![0; self.antenna.bins];
-        // Sample 0 is centred half a stride out, and the bins before that are the vessel's own.
-        let (own, rest) = row.split_at_mut((self.stride / 2).min(self.antenna.bins));
-        own.fill(to_byte(levels[0]));
-        let first = if self.stride.is_multiple_of(2) { 0.5 } else { 0.0 };
-        for (bins, pair) in rest.chunks_mut(self.stride).zip(levels.windows(2)) {
-            if pair[0].max(pair[1]) > 0.0 {
-                let slope = (pair[1] - pair[0]) / self.stride as f32;
-                let mut level = pair[0] + slope * first;
-                for bin in bins {
-                    *bin = to_byte(level);
-                    level += slope;
-                }
-            }
-        }
-        row
     }
 }
 
@@ -164,5 +147,29 @@ fn compress(power: &mut [f32], noise: &[f32], craft: &Craft) {
     for (power, noise) in power.iter_mut().zip(noise) {
         let decibels = rough_log2(*power + noise) * (10.0 * std::f32::consts::LOG10_2);
         *power = craft.contrast * (decibels - craft.threshold);
+    }
+}
+
+/// Fills a spoke's bins from levels that lie `stride` bins apart.
+#[multiversion(targets("x86_64+avx512f+avx512bw+avx512vl", "x86_64+avx2"))]
+fn resample(row: &mut [u8], levels: &[f32], stride: usize) {
+    // Sample 0 is centred half a stride out, and the bins before that are the vessel's own.
+    let (own, rest) = row.split_at_mut((stride / 2).min(row.len()));
+    own.fill(to_byte(levels[0]));
+    let first = if stride.is_multiple_of(2) { 0.5 } else { 0.0 };
+    let byte = |near: f32, far: f32, bin: i32| {
+        to_byte(near + (far - near) * ((bin as f32 + first) / stride as f32))
+    };
+    let pairs = levels.iter().zip(&levels[1..]);
+    if stride == 4 {
+        // The ship's radar, in a form that vectorises.
+        for (bins, (&near, &far)) in rest.as_chunks_mut().0.iter_mut().zip(pairs) {
+            let placed = |bin: i32| u32::from(byte(near, far, bin)) << (8 * bin);
+            *bins = (placed(0) | placed(1) | placed(2) | placed(3)).to_le_bytes();
+        }
+    } else {
+        for (bins, (&near, &far)) in rest.chunks_mut(stride).zip(pairs) {
+            bins.iter_mut().zip(0..).for_each(|(level, bin)| *level = byte(near, far, bin));
+        }
     }
 }
