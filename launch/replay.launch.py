@@ -10,6 +10,7 @@ from launch.actions import (
     IncludeLaunchDescription,
     OpaqueFunction,
     RegisterEventHandler,
+    SetLaunchConfiguration,
     Shutdown,
 )
 from launch.event_handlers import OnShutdown
@@ -43,12 +44,11 @@ def replay(context: LaunchContext) -> list[Action]:
     if written.returncode != 0:
         raise RuntimeError(written.stderr.strip())
 
-    node = PythonLaunchDescriptionSource(str(Path(__file__).with_name("navtech.launch.py")))
     arguments = {"config": settings, "topic": "", "use_sim_time": "true"}
     keep_open = given.get("rviz", "").lower() in ("true", "1")
     return [
         RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())),
-        IncludeLaunchDescription(node, launch_arguments=arguments.items()),
+        *(SetLaunchConfiguration(name, value) for name, value in arguments.items()),
         Node(
             package="radar_odom",
             executable="radar_odom",
@@ -61,10 +61,12 @@ def replay(context: LaunchContext) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
+    node = PythonLaunchDescriptionSource(str(Path(__file__).with_name("navtech.launch.py")))
     return LaunchDescription(
         [
             DeclareLaunchArgument("input", description="Anything that `radar_odom run` reads"),
             DeclareLaunchArgument("rate", default_value="1.0", description="Times real speed"),
             OpaqueFunction(function=replay),
+            IncludeLaunchDescription(node),
         ]
     )

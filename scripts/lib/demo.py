@@ -59,6 +59,9 @@ class Display:
             flush=True,
         )
 
+    def is_connected(self) -> bool:
+        return bool(self.node.count_publishers(f"{NAMESPACE}/radar_odom/status"))
+
     def spin(self) -> None:
         rclpy.spin_once(self.node, timeout_sec=0.05)
 
@@ -76,9 +79,9 @@ def seconds(message: Odometry | OdometryStatus) -> float:
     return float(message.header.stamp.sec + message.header.stamp.nanosec * 1e-9)
 
 
-def start(command: list[str], *ros_arguments: str) -> subprocess.Popen[bytes]:
+def start(command: list[str]) -> subprocess.Popen[bytes]:
     names = ["-r", f"__ns:={NAMESPACE}", "-r", "/tf:=tf", "-r", "/diagnostics:=diagnostics"]
-    return subprocess.Popen([*command, "--ros-args", *names, *ros_arguments])
+    return subprocess.Popen([*command, "--ros-args", *names])
 
 
 def run(executables: Path, play_arguments: list[str], settings: str) -> int:
@@ -87,16 +90,16 @@ def run(executables: Path, play_arguments: list[str], settings: str) -> int:
         return 1
     rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
     display = Display()
-    node = start([str(executables / "radar_odom_node")], "--params-file", settings)
+    node = start([str(executables / "radar_odom_node"), "--config", settings])
     processes = [node]
     try:
-        while not display.statuses and node.poll() is None:
+        while not display.is_connected() and node.poll() is None:
             display.spin()
         player = start(play)
         processes.append(player)
         while player.poll() is None and node.poll() is None:
             display.spin()
-        last_scans_due = time.monotonic() + 1.0
+        last_scans_due = time.monotonic() + 0.2
         while time.monotonic() < last_scans_due:
             display.spin()
     except KeyboardInterrupt:
