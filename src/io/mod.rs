@@ -2,6 +2,7 @@
 //!
 //! To add a kind of recording, implement [`Recording`] and let [`recognise`] find it.
 
+pub mod bag;
 mod calibration;
 mod capture;
 pub mod driver;

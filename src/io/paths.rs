@@ -1,8 +1,10 @@
 //! Finding files, in whatever letter case they were saved.
 
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, bail};
 
 /// What a folder holds, sorted, without hidden files and the litter of archivers.
 pub fn entries(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -40,4 +42,21 @@ pub fn listed(items: impl IntoIterator<Item = impl ToString>) -> String {
 
 pub fn listed_names<'a>(paths: impl IntoIterator<Item = &'a PathBuf>) -> String {
     listed(paths.into_iter().map(|path| path.file_name().unwrap_or_default().display()))
+}
+
+/// The folder that holds a file.
+pub fn folder_of(file: &Path) -> &Path {
+    file.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."))
+}
+
+/// A file's first bytes: enough to tell its format.
+pub fn head(path: &Path) -> Result<Vec<u8>> {
+    if path.metadata().is_ok_and(|metadata| !metadata.is_file()) {
+        bail!("it is not an ordinary file; a recording is read more than once, so save it first");
+    }
+    let mut head = Vec::new();
+    File::open(path)
+        .and_then(|file| file.take(32).read_to_end(&mut head))
+        .about("cannot read it")?;
+    Ok(head)
 }

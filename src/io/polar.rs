@@ -10,6 +10,8 @@ use crate::config::InputSettings;
 use crate::error::{Result, bail};
 use crate::radar::{Chirp, MAX_BINS, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
 
+/// Part of every refusal of a camera's picture.
+pub const NOT_A_SCAN: &str = "a radar scan is grey";
 /// Bytes before the bins in Oxford's form: a time, an encoder count and a flag.
 pub const ROW_HEADER: usize = 11;
 /// The most telling first: the larger powers of two are usual counts of bins as well.
@@ -36,6 +38,15 @@ pub struct RowHeader {
     pub time: i64,
     pub encoder: u16,
     pub chirp: Option<Chirp>,
+}
+
+/// When a plain image was taken, in nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Turn {
+    pub time: i64,
+    /// Where `time` lies: 0 at the first spoke, 1 at the last.
+    pub place: f64,
+    pub period: i64,
 }
 
 /// Refuses an image that no scan could be, before its pixels are read.
@@ -67,7 +78,7 @@ impl<'a> Picture<'a> {
         let is_coloured =
             |pixel: &[u8]| pixel[0].abs_diff(pixel[1]).max(pixel[0].abs_diff(pixel[2])) > 8;
         if channels >= 3 && pixels.clone().any(is_coloured) {
-            bail!("the image is in colour; a radar scan is grey, with power as its level");
+            bail!("the image is in colour; {NOT_A_SCAN}, with power as its level");
         }
         Self::new(pixels.map(|pixel| pixel[0]).collect::<Vec<_>>(), rows, columns)
     }
@@ -139,11 +150,11 @@ impl<'a> Picture<'a> {
         headers.iter().map(spoke).collect()
     }
 
-    /// Spokes spread evenly over one turn, which starts at `start` and takes `period` nanoseconds.
+    /// Spokes spread evenly over one turn.
     pub fn even_spokes(
         &self,
         by_columns: bool,
-        (start, period): (i64, i64),
+        turn: Turn,
         scale: Scale,
         calibration: &Calibration,
     ) -> Vec<Spoke> {
@@ -155,7 +166,8 @@ impl<'a> Picture<'a> {
         let first = calibration.input.first_azimuth.map_or(0.5 / count, |degrees| degrees / 360.0);
         let spoke = |(index, power): (usize, Vec<u8>)| {
             let share = index as f64 / count;
-            let time = start.saturating_add((period as f64 * share) as i64);
+            let delay = turn.period as f64 * (share - turn.place * (count - 1.0) / count);
+            let time = turn.time.saturating_add(delay as i64);
             let azimuth = calibration.handed(TAU * (first + share));
             scale.spoke(time, azimuth, calibration.chirp(index, None), power)
         };
@@ -192,6 +204,14 @@ pub fn spokes_are_columns(
         ));
         by_columns
     })
+}
+
+/// The note on images whose one time lies at `place` in their turn.
+pub fn synthesised_times(place: f64) -> String {
+    let part = ["start", "middle", "end"][(2.0 * place) as usize];
+    format!(
+        "the images hold no spoke times: they are synthesised, evenly, with each image's time at the {part} of its turn (`input.period`)"
+    )
 }
 
 /// Lower for a length that is more like a count of spokes.

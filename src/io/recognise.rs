@@ -1,9 +1,8 @@
 //! Tells what kind of recording a path is: a file by its first bytes, a folder by its layout.
 
-use std::fs::File;
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use super::bag::{self, Bag};
 use super::capture::{self, Capture};
 use super::folder::{self, Folder};
 use super::{Notes, Recording, paths};
@@ -24,6 +23,7 @@ pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
             let held = paths::listed_names(&paths::entries(path)?);
             bail!("{}: no recording here, only {held}; {EXPECTED}", path.display())
         }
+        [only] if only.is_dir() && is_bag(only) => Ok(Box::new(Bag::find(only, notes)?)),
         [only] if only.is_dir() => Ok(Box::new(Folder::find(only, notes)?)),
         [only] => file(only, notes),
         several => bail!(
@@ -36,9 +36,10 @@ pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
 }
 
 fn file(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
-    let mut head = Vec::new();
-    File::open(path).and_then(|file| file.take(16).read_to_end(&mut head)).in_file(path)?;
-    Ok(if capture::starts_one(&head) {
+    let head = paths::head(path).in_file(path)?;
+    Ok(if bag::starts_one(&head) || paths::name(path) == "metadata.yaml" {
+        Box::new(Bag::find(path, notes)?)
+    } else if capture::starts_one(&head) {
         Box::new(Capture::new(path, notes))
     } else if folder::is_image(path) {
         Box::new(Folder::of_one(path, notes)?)
@@ -49,22 +50,29 @@ fn file(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
     })
 }
 
+fn is_bag(folder: &Path) -> bool {
+    !folder::is_sequence(folder)
+        && paths::entries(folder).is_ok_and(|entries| bag::is_folder_of_one(&entries))
+}
+
 /// Collects the recordings at or below `path`.
 fn search(path: &Path, depth: usize, found: &mut Vec<PathBuf>) {
     let entries = paths::entries(path).unwrap_or_default();
-    if folder::is_sequence(path) {
+    if folder::is_sequence(path) || bag::is_folder_of_one(&entries) {
         return found.push(path.into());
     }
     let before = found.len();
     let images = entries.iter().filter(|entry| folder::is_image(entry)).count();
     if 2 * images <= entries.len() || images < 3 {
-        found.extend(entries.iter().filter(|entry| capture::is_named_as_one(entry)).cloned());
+        let is_recording =
+            |file: &&PathBuf| bag::is_named_as_one(file) || capture::is_named_as_one(file);
+        found.extend(entries.iter().filter(is_recording).cloned());
         for entry in entries.iter().filter(|entry| depth > 0 && entry.is_dir()) {
             search(entry, depth - 1, found);
         }
     }
     // A few images beside other recordings are only pictures of them.
-    if found.len() == before && images > 0 && (depth == DEPTH || images > 1) {
+    if found.len() == before && images > 0 {
         found.push(path.into());
     }
 }

@@ -6,8 +6,8 @@ use super::{Kind, Radar, unconfigured};
 use crate::error::{Context, Result, bail};
 use crate::geometry::nanoseconds;
 use crate::io::Event;
-use crate::io::polar::{self, NAVTECH_PERIOD, Picture, ROW_HEADER, RowHeader};
-use crate::io::wire::{Header, Reader};
+use crate::io::polar::{self, NAVTECH_PERIOD, NOT_A_SCAN, Picture, ROW_HEADER, RowHeader, Turn};
+use crate::io::wire::{Encoding, Header, Reader};
 use crate::radar::MAX_SCAN_BYTES;
 
 /// The driver repeats its configuration every four turns.
@@ -20,8 +20,8 @@ const PERIODS: std::ops::Range<i64> = 10_000_000..20_000_000_000;
 enum Timing {
     /// With the column at which the bins start.
     Rows(Vec<RowHeader>, usize),
-    /// The end of the turn is all that is known.
-    End(i64),
+    /// One time, and how far through the turn it lies.
+    Stamp(i64, f64),
 }
 
 #[derive(Default)]
@@ -62,10 +62,8 @@ impl ImageStream {
                 Timing::Rows(headers, first_bin)
             }
             // A B-scan is stamped in the middle of its turn.
-            None if kind == Kind::BScan => {
-                Timing::End(stamp.saturating_add(self.period(radar).unwrap_or(NAVTECH_PERIOD) / 2))
-            }
-            None => Timing::End(stamp),
+            None if kind == Kind::BScan => Timing::Stamp(stamp, 0.5),
+            None => Timing::Stamp(stamp, 1.0),
         };
         self.release(radar, events);
         if self.held.is_empty() && self.convert(&picture, &timing, radar, events) {
@@ -123,7 +121,7 @@ impl ImageStream {
                 radar.encoder_size(),
                 calibration,
             ),
-            Timing::End(end) => {
+            &Timing::Stamp(time, place) => {
                 let assumed = || {
                     radar.notes.add("the images' stamps do not tell how long a turn takes: assuming 0.25 s (`input.period`)");
                     NAVTECH_PERIOD
@@ -131,7 +129,7 @@ impl ImageStream {
                 let Some(period) = self.period(radar).or_else(|| self.overdue.then(assumed)) else {
                     return false;
                 };
-                radar.notes.add("the images hold no spoke times: assuming that each is stamped at the end of its turn, and spreading the times evenly");
+                radar.notes.add(polar::synthesised_times(place));
                 let by_columns = polar::spokes_are_columns(
                     picture.rows,
                     picture.columns,
@@ -140,7 +138,7 @@ impl ImageStream {
                 );
                 Ok(picture.even_spokes(
                     by_columns,
-                    (end.saturating_sub(period), period),
+                    Turn { time, place, period },
                     scale,
                     calibration,
                 ))
@@ -149,6 +147,19 @@ impl ImageStream {
         events.push(spokes.about("a radar image").map_or_else(Event::Skipped, Event::Turn));
         true
     }
+}
+
+/// True for an image in colour, or of depths.
+pub fn is_camera_image(encoding: Encoding, bytes: &[u8]) -> bool {
+    let fault = Reader::new(encoding, bytes).and_then(|mut reader| read_image(&mut reader)).err();
+    fault.is_some_and(|fault| fault.to_string().contains(NOT_A_SCAN))
+}
+
+/// Tells an `Image` from a `RadarBScanMsg`, which starts with one.
+pub fn is_only_an_image(encoding: Encoding, bytes: &[u8]) -> Result<bool> {
+    let mut reader = Reader::new(encoding, bytes)?;
+    read_image(&mut reader)?;
+    Ok(reader.end().is_ok())
 }
 
 fn read_image<'a>(reader: &mut Reader<'a>) -> Result<(Header<'a>, Picture<'a>)> {
@@ -162,7 +173,9 @@ fn read_image<'a>(reader: &mut Reader<'a>) -> Result<(Header<'a>, Picture<'a>)> 
         "16UC1" | "mono16" => 2,
         "8UC3" | "rgb8" | "bgr8" => 3,
         "8UC4" | "rgba8" | "bgra8" => 4,
-        _ => bail!("its encoding is `{encoding}`; a radar scan is `8UC1`, `mono8` or `mono16`"),
+        _ => {
+            bail!("its encoding is `{encoding:.32}`; {NOT_A_SCAN}, in `8UC1`, `mono8` or `mono16`")
+        }
     };
     // Some publishers leave `step` unset, or give it as the width of another picture.
     let step = if data.len() == rows * columns * depth { columns * depth } else { step };

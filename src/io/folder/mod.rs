@@ -17,6 +17,7 @@ use self::dataset::Dataset;
 use self::listing::ImageFile;
 use self::scans::{Form, ScanReader, Shape};
 use super::calibration::Calibration;
+use super::polar::Turn;
 use super::{Event, IMPLIED, Input, Notes, Recording, paths, text};
 use crate::config::{Overrides, Preset, Settings};
 use crate::error::{Context, Error, Result, bail};
@@ -89,9 +90,7 @@ impl Folder {
     }
 
     pub fn of_one(image: &Path, notes: &Notes) -> Result<Self> {
-        let folder =
-            image.parent().filter(|folder| *folder != Path::new("")).unwrap_or(Path::new("."));
-        Self::new(folder, listing::list(vec![image.into()], notes), notes)
+        Self::new(paths::folder_of(image), listing::list(vec![image.into()], notes), notes)
     }
 
     fn new(images: &Path, files: Vec<ImageFile>, notes: &Notes) -> Result<Self> {
@@ -158,9 +157,13 @@ impl Recording for Folder {
         }
         let reader =
             Arc::new(ScanReader::new(self.shape, Calibration::new(&settings), &self.notes)?);
+        let place = self.dataset.map_or(0.0, Dataset::stamp_place);
         let turns = match form {
             Form::Plain => times::plain_turns(&named, self.dataset, &settings.input, &self.notes)?,
-            _ => named.iter().map(|time| time.map(|time| (time, self.shape.span))).collect(),
+            _ => named
+                .iter()
+                .map(|time| time.map(|time| Turn { time, place, period: self.shape.span }))
+                .collect(),
         };
 
         let paths: Vec<_> = self.files.iter().map(|file| file.path.clone()).collect();

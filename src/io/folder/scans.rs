@@ -6,10 +6,9 @@ use image::{DynamicImage, ImageDecoder, ImageReader};
 
 use super::listing::ImageFile;
 use super::maritime;
-use super::times::Turn;
 use crate::error::{Context, Error, Result, bail};
 use crate::io::calibration::Calibration;
-use crate::io::polar::{self, Picture, ROW_HEADER};
+use crate::io::polar::{self, Picture, ROW_HEADER, Turn};
 use crate::io::{Notes, text};
 use crate::radar::Spoke;
 

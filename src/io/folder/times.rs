@@ -8,11 +8,8 @@ use super::listing::{ImageFile, Label, decimal_seconds};
 use crate::config::InputSettings;
 use crate::error::{Context, Result, bail};
 use crate::geometry::{nanoseconds, seconds};
-use crate::io::polar::{NAVTECH_PERIOD, median};
+use crate::io::polar::{NAVTECH_PERIOD, Turn, median, synthesised_times};
 use crate::io::{Notes, paths, text};
-
-/// A turn's start and length, in nanoseconds.
-pub type Turn = (i64, i64);
 
 /// Each file's time, from its name or from RADIATE's list.
 pub fn in_names(
@@ -78,20 +75,19 @@ pub fn plain_turns(
             "the images have no times: counting {} s a turn from zero (`input.period`)",
             seconds(period)
         ));
-        return Ok((0..times.len() as i64).map(|index| Some((index * period, period))).collect());
+        return Ok((0..times.len() as i64)
+            .map(|index| Some(Turn { time: index * period, place: 0.0, period }))
+            .collect());
     }
     let place = dataset.map_or(0.0, Dataset::stamp_place);
-    let part = ["start", "middle", "end"][(2.0 * place) as usize];
-    notes.add(format_args!(
-        "the images hold no spoke times: they are synthesised, evenly, with each image's time at the {part} of its turn (`input.period`)"
-    ));
+    notes.add(synthesised_times(place));
     let turn = |(index, time): (usize, &Option<i64>)| {
         // An antenna's speed may change, and single steps jitter or span a lost image.
         let nearby = &times[index.saturating_sub(4)..times.len().min(index + 6)];
         let measured =
             usual_step(nearby).filter(|step| dataset.is_none() && *step < 20_000_000_000);
         let period = set_period.or(measured).unwrap_or(NAVTECH_PERIOD);
-        Some((time.as_ref()? - (place * period as f64) as i64, period))
+        Some(Turn { time: (*time)?, place, period })
     };
     Ok(times.iter().enumerate().map(turn).collect())
 }

@@ -1,0 +1,1 @@
+//! Bags that are damaged, or past a limit.
