@@ -46,5 +46,8 @@ mod testing;
 pub use api::Odometry;
 pub use error::Error;
 pub use geometry::{Pose2, Twist};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use io::fuzzing;
 pub use odometry::{Estimate, Status};
 pub use radar::{Chirp, Spoke};

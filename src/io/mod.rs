@@ -8,6 +8,8 @@ mod capture;
 pub mod driver;
 mod folder;
 pub mod frames;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 pub mod messages;
 mod notes;
 mod paths;

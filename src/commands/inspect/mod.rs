@@ -146,14 +146,16 @@ impl Radar<'_> {
     }
 
     fn command(&self) -> String {
+        let input = self.arguments.input.display().to_string();
         let SettingOptions { estimator, preset, config, set, .. } = &self.arguments.settings;
         let config = config.as_ref().map(|file| file.display().to_string());
         let options = [("--estimator", estimator), ("--preset", preset), ("--config", &config)];
         let options = options.into_iter().filter_map(|(flag, value)| Some([flag, value.as_ref()?]));
         let options = options.chain(set.iter().map(|assignment| ["--set", assignment])).flatten();
-        let input = self.arguments.input.display().to_string();
         let words = ["radar_odom", "run", &input, "--out", "results"].into_iter().chain(options);
-        words.chain(self.added.iter().map(String::as_str)).map(quoted).collect::<Vec<_>>().join(" ")
+        let words: Vec<_> =
+            words.chain(self.added.iter().map(String::as_str)).map(quoted).collect();
+        words.join(" ")
     }
 }
 

@@ -6,13 +6,13 @@ mod mcap;
 mod ros1;
 mod sqlite;
 mod storage;
-#[cfg(test)]
-mod tests;
 mod writer;
 
 use std::path::Path;
 use std::rc::Rc;
 
+#[cfg(fuzzing)]
+pub use files::metadata;
 pub use files::{is_folder_of_one, is_named_as_one};
 pub use storage::starts_one;
 pub use writer::OdometryWriter;

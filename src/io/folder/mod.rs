@@ -188,3 +188,14 @@ impl Recording for Folder {
         })
     }
 }
+
+/// Tries every parser of names and text in this module.
+#[cfg(fuzzing)]
+pub fn parse_as_each_kind(text: &str) {
+    listing::Label::of(text);
+    drop(times::radiate_times(text));
+    drop(dataset::calibration(text, "radar_offset"));
+    if let Ok(picture) = super::polar::Picture::new(vec![0; 4], 2, 2) {
+        drop(maritime::spokes(text, &picture, &Calibration::new(&Settings::default())));
+    }
+}

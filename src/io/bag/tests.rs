@@ -1,1 +1,0 @@
-//! Bags that are damaged, or past a limit.

@@ -1,0 +1,259 @@
+"""Bags from an independent writer give the trajectory of the folder that they were made from."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+import radar_bags as bags
+from mcap.reader import make_reader
+from mcap.writer import CompressionType, Writer
+from numpy.testing import assert_allclose
+from rosbags.highlevel import AnyReader
+
+OXFORD = Path(__file__).resolve().parents[3] / "shared/data/oxford-tiny"
+BIN_SIZE = "sensor.range_resolution=0.0438"
+# Oxford's first spoke is at count 13 of 5,600, which a plain image cannot say.
+FIRST_AZIMUTH = f"input.first_azimuth={360 * 13 / 5600}"
+
+
+def command(*arguments):
+    words = [os.environ["RADAR_ODOM"], *map(str, arguments)]
+    return subprocess.run(words, capture_output=True, text=True, check=False)
+
+
+class Run:
+    def __init__(self, recording, out, *settings, flags=()):
+        options = [word for setting in settings for word in ("--set", setting)]
+        done = command("run", recording, "--out", out, "--threads", 1, *options, *flags)
+        self.log, self.succeeded = done.stderr, done.returncode == 0
+        assert done.returncode in (0, 1), self.log
+        if self.succeeded:
+            rows = [line.split(",") for line in (out / "scans.csv").read_text().splitlines()[1:]]
+            self.stamps = np.array([float(row[0]) for row in rows])
+            self.poses = np.array([row[1:4] for row in rows], dtype=float)
+            self.statuses = [row[12] for row in rows]
+
+    def follows(self, other, metres=1e-3, scans=None):
+        assert self.succeeded, self.log
+        assert_allclose(self.poses[:scans], other.poses[:scans], atol=metres, rtol=0)
+
+
+@pytest.fixture(scope="module")
+def turns():
+    if not OXFORD.exists():
+        pytest.skip("no recording at ../shared/data/oxford-tiny")
+    return bags.read_oxford(OXFORD)
+
+
+@pytest.fixture(scope="module")
+def folder(turns, tmp_path_factory):
+    run = Run(OXFORD, tmp_path_factory.mktemp("folder"))
+    assert len(run.poses) == len(turns) and run.poses[-1, 0] > 19
+    return run
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a recording, or else messages, which it first writes as a bag."""
+
+    def run(source, *settings, container="mcap", flags=()):
+        if not isinstance(source, Path):
+            source = bags.write(tmp_path / "an odd name", source, container)
+        return Run(source, tmp_path / "out", *settings, flags=flags)
+
+    yield run
+    shutil.rmtree(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "container",
+    ["mcap", "mcap-storage", "mcap-file", "mcap-message", "sqlite3", "sqlite3-file"]
+    + ["sqlite3-message", "ros1", "ros1-bz2", "ros1-lz4"],
+)
+def test_every_container(run, turns, folder, container):
+    result = run(bags.navtech_4(turns), container=container)
+    result.follows(folder)
+    assert_allclose(result.stamps, folder.stamps, atol=1e-6, rtol=0)
+    assert "WARN" not in result.log
+
+
+@pytest.mark.parametrize(
+    ("form", "container"),
+    [
+        ("navtech_1_early", "sqlite3"),
+        ("navtech_1", "sqlite3"),
+        ("navtech_2", "sqlite3"),
+        ("navtech_3", "mcap"),
+        ("nav_ross", "ros1"),
+    ],
+)
+def test_every_generation_of_packets(run, turns, folder, form, container):
+    run(getattr(bags, form)(turns), container=container).follows(folder)
+
+
+def test_b_scans_ask_for_their_bin_size(run, turns, folder, tmp_path):
+    bag = bags.write(tmp_path / "bag", bags.b_scans(turns))
+    assert "configuration" in run(bag).log and "sensor.range_resolution" in run(bag).log
+    run(bag, BIN_SIZE).follows(folder)
+
+
+@pytest.mark.parametrize(("transposed", "container"), [(False, "ros1"), (True, "sqlite3")])
+def test_plain_images_either_way_up(run, turns, folder, transposed, container):
+    turns = [replace(turn, power=turn.power.T) for turn in turns] if transposed else turns
+    result = run(bags.images(turns), BIN_SIZE, FIRST_AZIMUTH, container=container)
+    result.follows(folder, 0.05)
+    assert f"400 {'columns' if transposed else 'rows'} are the spokes" in result.log
+
+
+def test_halo_sectors(run, turns, folder):
+    run(bags.halo_sectors(turns), "preset=oxford").follows(folder, 0.05)
+
+
+def test_a_finer_encoder_is_told_without_a_configuration(run, turns, folder):
+    counts = np.round(turns[0].encoders * (16000 / 5600)).astype("u2")
+    finer = [replace(turn, encoders=counts, encoder_size=16000) for turn in turns]
+    result = run((m for m in bags.navtech_4(finer) if m.topic == bags.TOPIC), BIN_SIZE)
+    result.follows(folder, 0.05)
+    assert "16000 counts" in result.log
+
+
+def test_an_unsynchronised_radar_clock_is_shifted_to_the_stamps(run, turns, folder):
+    def unset(message):
+        seconds = message.values.get("ntp_seconds", 0) - 1_547_131_000
+        return message._replace(values=message.values | {"ntp_seconds": seconds})
+
+    result = run(map(unset, bags.navtech_4(turns)))
+    result.follows(folder)
+    assert_allclose(result.stamps, folder.stamps, atol=1e-6, rtol=0)
+    assert "not synchronised" in result.log
+
+
+@pytest.mark.parametrize("container", ["mcap", "sqlite3"])
+def test_a_split_bag_without_metadata(run, turns, folder, tmp_path, container):
+    messages, bag = list(bags.navtech_4(turns)), tmp_path / "split"
+    bag.mkdir()
+    for number in range(12):
+        piece = messages[370 * number : 370 * (number + 1)]
+        part = bags.write(tmp_path / f"part{number}", piece, container)
+        (file,) = part.glob("part*")
+        file.rename(bag / f"drive_{number}{file.suffix}")
+    run(bag).follows(folder)
+
+
+def test_lz4_chunks_out_of_time_order(run, turns, folder, tmp_path):
+    (source,) = bags.write(tmp_path / "bag", bags.navtech_4(turns)).glob("*.mcap")
+    with source.open("rb") as old, (tmp_path / "shuffled.mcap").open("wb") as new:
+        reader, writer = make_reader(old), Writer(new, compression=CompressionType.LZ4)
+        writer.start("ros2")
+        summary, channels = reader.get_summary(), {}
+        for number, channel in summary.channels.items():
+            schema = summary.schemas[channel.schema_id]
+            schema = writer.register_schema(schema.name, schema.encoding, schema.data)
+            channels[number] = writer.register_channel(channel.topic, "cdr", schema)
+        messages = [message for _, _, message in reader.iter_messages()]
+        for message in reversed(messages):
+            writer.add_message(channels[message.channel_id], message.log_time, message.data, 0)
+        writer.finish()
+    run(tmp_path / "shuffled.mcap").follows(folder)
+
+
+@pytest.mark.parametrize(
+    "container", ["mcap", "mcap-storage", "sqlite3", "sqlite3-file", "ros1", "ros1-lz4"]
+)
+def test_a_cut_recording_gives_all_up_to_the_cut(run, turns, folder, tmp_path, container):
+    bag = bags.write(tmp_path / "bag", bags.navtech_4(turns), container)
+    if bag.is_dir():
+        (bag / "metadata.yaml").unlink()
+    (file,) = bag.iterdir() if bag.is_dir() else [bag]
+    os.truncate(file, int(file.stat().st_size * 7.6 / 11))
+    result = run(bag)
+    result.follows(folder, scans=7)
+    assert len(result.poses) == 7 and "cut off" in result.log
+
+
+def test_messages_still_in_the_write_ahead_log_are_read(run, turns, folder, tmp_path):
+    (file,) = bags.write(tmp_path / "bag", bags.navtech_4(turns), "sqlite3").glob("*.db3")
+    database = sqlite3.connect(file)
+    late = database.execute("SELECT * FROM messages WHERE id > 4000").fetchall()
+    database.executescript("DELETE FROM messages WHERE id > 4000; PRAGMA journal_mode = WAL")
+    database.executemany("INSERT INTO messages VALUES (?, ?, ?, ?)", late)
+    database.commit()
+    shutil.copytree(file.parent, tmp_path / "crashed", ignore=shutil.ignore_patterns("*-shm"))
+    database.close()
+    run(tmp_path / "crashed").follows(folder)
+
+
+def test_the_mount_comes_from_tf_static_through_a_chain(run, turns, tmp_path):
+    late = int(turns[-1].times[-1])
+    transforms = [
+        bags.static_transform(late, "base_link", "mast", (1.0, 0.0, 2.0), (0.0, 0.0, 1.0, 0.0)),
+        bags.static_transform(late, "mast", "radar", (-0.5, 0.25, 0.0), (0.0, 0.0, 0.0, 1.0)),
+    ]
+    bag = bags.write(tmp_path / "bag", [*bags.navtech_4(turns), *transforms])
+    by_settings = run(OXFORD, "frames.base=b", "mount.x=1.5", "mount.y=-0.25", "mount.yaw=180")
+    assert by_settings.poses[-1, 0] < -19
+    run(bag, "frames.base=base_link").follows(by_settings)
+    assert "base_link -> mast" in run(bag, "frames.base=base").log
+
+
+def test_several_radars_are_listed_and_each_has_its_own_configuration(run, turns, folder, tmp_path):
+    coarse = [replace(turn, resolution=0.175) for turn in turns[:2]]
+    rear = [m._replace(topic="/rear" + m.topic) for m in bags.navtech_4(coarse)]
+    front = [m._replace(topic="/front" + m.topic) for m in bags.navtech_4(turns[:3])]
+    bag = bags.write(tmp_path / "bag", sorted(rear + front, key=lambda message: message.time))
+    refusal = run(bag).log
+    assert all(word in refusal for word in ("input.topic", rear[0].topic, front[0].topic))
+    run(bag, f"input.topic={front[0].topic[1:]}").follows(folder, scans=3)
+
+    report = command("inspect", bag, "--out", tmp_path / "scan.png").stdout
+    assert "3768 of 0.0438 m" in report and "3768 of 0.175 m" in report
+    assert f"--set input.topic={rear[0].topic}" in report
+
+
+def test_blank_images_are_lost_and_a_camera_is_no_radar(run, turns):
+    turns = [replace(t, power=t.power * np.uint8(1 - n % 2)) for n, t in enumerate(turns[:6])]
+    colours = np.zeros((48, 64, 3), "u1") + np.array([200, 90, 0], "u1")
+    camera = bags.Message("/cam", 1, "sensor_msgs/msg/Image", (), bags.picture(colours, 1, "rgb8"))
+    result = run([camera, *bags.images(turns)], BIN_SIZE)
+    assert result.statuses[1::2] == ["lost"] * 3
+
+
+def test_a_bag_of_point_clouds_is_refused_with_the_types_that_work(run):
+    cloud = {"header": bags.header(1), "height": 0, "width": 0, "fields": [], "is_dense": True}
+    cloud |= {"is_bigendian": False, "point_step": 0, "row_step": 0, "data": np.zeros(0, "u1")}
+    result = run([bags.Message("/points", 1, "sensor_msgs/msg/PointCloud2", (), cloud)])
+    assert not result.succeeded
+    assert "/points (sensor_msgs/msg/PointCloud2" in result.log and "RadarSector" in result.log
+
+
+def test_inspect_draws_a_scan_from_sectors(turns, tmp_path):
+    bag = bags.write(tmp_path / "bag", bags.halo_sectors(turns[:2]))
+    report = command("inspect", bag, "--out", tmp_path / "scan.png").stdout
+    assert "165 m" in report and "marine" in report
+    command("inspect", OXFORD, "--scans", 1, "--out", tmp_path / "folder.png")
+    drawn, expected = (
+        np.asarray(bags.Image.open(tmp_path / f)) for f in ("scan.png", "folder.png")
+    )
+    assert np.corrcoef(drawn.ravel(), expected.ravel())[0, 1] > 0.99
+
+
+def test_the_odometry_bag_describes_itself_to_another_reader(run, folder, tmp_path):
+    run(OXFORD, flags=["--bag"])
+    (file,) = (tmp_path / "out").rglob("*.mcap")
+    with AnyReader([file]) as reader:
+        messages = [reader.deserialize(raw, c.msgtype) for c, _, raw in reader.messages()]
+    odometry = [message for message in messages if hasattr(message, "twist")]
+    transforms = [m.transforms[0] for m in messages if hasattr(m, "transforms")]
+    for points in (
+        [message.pose.pose.position for message in odometry],
+        [stamped.transform.translation for stamped in transforms],
+    ):
+        assert_allclose([(point.x, point.y) for point in points], folder.poses[:, :2], atol=1e-5)
+    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("odom", "radar")
+    assert odometry[-1].twist.twist.linear.x > 5
+    assert all(odometry[-1].pose.covariance[::7] > 0)
