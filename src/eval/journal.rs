@@ -75,7 +75,7 @@ impl Journal {
             unplaced: None,
             maps: None,
             samples: Vec::new(),
-            sample_stride: 2,
+            sample_stride: 5,
             first_loss: None,
         }
     }
@@ -137,8 +137,7 @@ impl Journal {
 
     /// A few scans spread over the run, the first lost one among them.
     pub fn samples(&self) -> Vec<&Sample> {
-        // The first scan has nothing to match, and is shown only for want of others.
-        let spread = &self.samples[usize::from(self.samples.len() > 1)..];
+        let spread = &self.samples;
         let wanted = SAMPLES_SHOWN - usize::from(self.first_loss.is_some());
         let picks = (0..wanted).map(|pick| pick * spread.len().saturating_sub(1) / (wanted - 1));
         let mut shown: Vec<_> = picks.filter_map(|pick| spread.get(pick)).collect();
@@ -171,12 +170,17 @@ impl Journal {
         if step.estimate.status == Status::Lost && self.first_loss.is_none() {
             self.first_loss = Some(Sample::new(index, step));
         }
+        // The first scan has nothing to match, and is shown only for want of a second.
+        if index == 1 {
+            self.samples.clear();
+        }
         if index == 1 || index.is_multiple_of(self.sample_stride) {
             self.samples.push(Sample::new(index, step));
         }
         if self.samples.len() > SAMPLES_KEPT {
             self.sample_stride *= 2;
-            self.samples.retain(|sample| sample.index.is_multiple_of(self.sample_stride));
+            let stride = self.sample_stride;
+            self.samples.retain(|sample| sample.index == 1 || sample.index.is_multiple_of(stride));
         }
     }
 }

@@ -2,10 +2,11 @@
 
 use image::GrayImage;
 
+use super::grid;
 use super::returns::Point;
 use crate::geometry::Vec2;
 
-/// Cells a side. The grid wraps round, so the map can spread in any direction without moving.
+/// Cells a side.
 const SIDE: i64 = 2048;
 
 type Cell = nalgebra::Vector2<i64>;
@@ -80,7 +81,7 @@ impl Map {
     }
 
     fn cell(&self, position: Vec2) -> Cell {
-        (position / self.cell_size).map(floor)
+        (position * self.cell_size.recip()).map(grid::floor)
     }
 
     fn cells(&self) -> impl Iterator<Item = Cell> + use<> {
@@ -127,14 +128,8 @@ impl Map {
     }
 }
 
-/// Rounds down without the call that `f64::floor` is on plain x86-64.
-pub fn floor(value: f64) -> i64 {
-    let truncated = value as i64;
-    truncated.saturating_sub(i64::from((truncated as f64) > value))
-}
-
 fn index(cell: Cell) -> usize {
-    (cell.y.rem_euclid(SIDE) * SIDE + cell.x.rem_euclid(SIDE)) as usize
+    grid::index(SIDE, cell.x, cell.y)
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 mod comparison;
 mod diagnosis;
+mod grid;
 mod journal;
 mod map;
 mod metrics;

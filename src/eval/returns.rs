@@ -9,8 +9,8 @@ const MOST_BEAMS: usize = 512;
 const PER_BEAM: usize = 6;
 /// A spoke is searched in at most this many blocks, each of which offers its strongest bin.
 const BLOCKS: usize = 128;
-/// Bins in a vector register. Long spokes get blocks of whole registers.
-const LANES: usize = 16;
+/// Bins in a vector register.
+const LANES: usize = 32;
 
 /// One scan's returns, beam by beam.
 pub struct Returns(Vec<Ray>);
@@ -33,9 +33,10 @@ pub struct Point {
 impl Returns {
     pub fn new(scan: &Scan, sensor: &SensorSettings) -> Self {
         let stride = scan.beams.len().div_ceil(MOST_BEAMS);
+        let mut scratch = Vec::new();
         let rays = scan.beams.iter().enumerate().step_by(stride).map(|(index, beam)| {
             let bins = sensor.usable_bins(beam);
-            let peaks = strongest(&beam.power[bins.clone()]);
+            let peaks = strongest(&beam.power[bins.clone()], &mut scratch);
             let range = |bin: usize| beam.range_of((bins.start + bin) as f64) as f32;
             Ray {
                 echo: scan.echo(index, 0.0, 0.0),
@@ -75,15 +76,14 @@ impl Returns {
 
 /// The highest local maxima, as bins and heights. Of a plateau, such as a marine radar makes of
 /// land, only the near edge counts: the shoreline.
-fn strongest(power: &[u8]) -> [(usize, u8); PER_BEAM] {
-    let width = power.len().div_ceil(BLOCKS).max(1);
-    let width = if width > LANES / 4 { width.next_multiple_of(LANES) } else { width };
+fn strongest(power: &[u8], scratch: &mut Vec<u8>) -> [(usize, u8); PER_BEAM] {
+    let width = power.len().div_ceil(BLOCKS).next_power_of_two();
     let count = power.len().div_ceil(width);
+    power.clone_into(scratch);
+    reduce_to_blocks(scratch);
     // With an empty block at either end.
     let mut tops = [0; BLOCKS + 2];
-    for (top, block) in tops[1..].iter_mut().zip(power.chunks(width)) {
-        *top = highest(block);
-    }
+    tops[1..][..scratch.len()].copy_from_slice(scratch);
     let floor = (tops.iter().map(|&top| u32::from(top)).sum::<u32>() / count.max(1) as u32) as u8;
 
     // Height, then nearness, so that the largest key is the best peak.
@@ -104,15 +104,23 @@ fn strongest(power: &[u8]) -> [(usize, u8); PER_BEAM] {
     })
 }
 
-/// Vectorised by the compiler with the instructions that every x86-64 and aarch64 processor has.
-fn highest(block: &[u8]) -> u8 {
-    let (registers, rest) = block.as_chunks::<LANES>();
-    let mut lanes = [0; LANES];
-    for register in registers {
-        lanes = std::array::from_fn(|lane| register[lane].max(lanes[lane]));
+/// Halves `bins` by taking the greater of each two, until at most [`BLOCKS`] are left. It is
+/// padded with zeros to whole registers, so that no loop has a scalar tail.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
+fn reduce_to_blocks(bins: &mut Vec<u8>) {
+    while bins.len() > BLOCKS {
+        let registers = bins.len().div_ceil(2 * LANES);
+        bins.resize(registers * 2 * LANES, 0);
+        for register in 0..registers {
+            let (pairs, _) = bins[register * 2 * LANES..][..2 * LANES].as_chunks::<2>();
+            let greater: [u8; LANES] = std::array::from_fn(|lane| {
+                let pair = u16::from_le_bytes(pairs[lane]);
+                (pair >> 8).max(pair & 0xff) as u8
+            });
+            bins[register * LANES..][..LANES].copy_from_slice(&greater);
+        }
+        bins.truncate(registers * LANES);
     }
-    let most = |bins: &[u8]| bins.iter().fold(0, |most, &bin| bin.max(most));
-    most(&lanes).max(most(rest))
 }
 
 #[cfg(test)]
@@ -126,20 +134,29 @@ mod tests {
     fn a_plateau_gives_its_near_edge_and_a_flat_spoke_nothing() {
         let mut power = vec![0; 1024];
         power[300..600].fill(240);
-        assert_eq!(strongest(&power).map(|(bin, _)| bin), [300, 0, 0, 0, 0, 0]);
-        assert_eq!(strongest(&[70; 3768]), [(0, 0); PER_BEAM]);
+        assert_eq!(strongest(&power, &mut Vec::new()).map(|(bin, _)| bin), [300, 0, 0, 0, 0, 0]);
+        assert_eq!(strongest(&[70; 3768], &mut Vec::new()), [(0, 0); PER_BEAM]);
     }
 
     proptest! {
         #![proptest_config(seeded(128))]
 
         #[test]
+        fn blocks_hold_the_maxima_that_a_plain_loop_finds(power in prop::collection::vec(any::<u8>(), 1..9000)) {
+            let blocks = power.chunks(power.len().div_ceil(BLOCKS).next_power_of_two());
+            let mut expected: Vec<u8> = blocks.map(|block| *block.iter().max().unwrap()).collect();
+            let mut found = power.clone();
+            reduce_to_blocks(&mut found);
+            expected.resize(found.len().max(expected.len()), 0);
+            prop_assert_eq!(found, expected);
+        }
+
+        #[test]
         fn the_first_peak_is_the_spokes_maximum(mut power in prop::collection::vec(0..200_u8, 0..5000), at in 0..5000_usize) {
-            prop_assert_eq!(highest(&power), power.iter().copied().max().unwrap_or(0));
             power.extend([0, 0]);
             let at = at % power.len();
             power[at] = 255;
-            prop_assert_eq!(strongest(&power)[0].0, at);
+            prop_assert_eq!(strongest(&power, &mut Vec::new())[0].0, at);
         }
     }
 }

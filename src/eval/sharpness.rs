@@ -7,7 +7,7 @@
 
 use std::collections::VecDeque;
 
-use super::map::floor;
+use super::grid::{floor, index};
 use super::returns::Point;
 
 const WINDOW: usize = 10;
@@ -67,11 +67,11 @@ impl Sharpness {
         let fine = (point.position * (STEPS as f64 / self.cell_size)).map(floor);
         let [columns, rows] = [fine.x, fine.y].map(|fine| {
             let (cell, share) = (fine.div_euclid(STEPS), fine.rem_euclid(STEPS));
-            [(cell.rem_euclid(SIDE), STEPS - share), ((cell + 1).rem_euclid(SIDE), share)]
+            [(cell, STEPS - share), (cell + 1, share)]
         });
         std::array::from_fn(|corner| {
             let ((column, across), (row, down)) = (columns[corner % 2], rows[corner / 2]);
-            ((row * SIDE + column) as u32, (across * down) as u32 * u32::from(point.height))
+            (index(SIDE, column, row) as u32, (across * down) as u32 * u32::from(point.height))
         })
     }
 }
