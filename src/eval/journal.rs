@@ -101,7 +101,10 @@ impl Journal {
         self.maps.get_or_insert_with(|| {
             let bin = step.scan.beams[0].range_resolution;
             let range = reach(&step.scan).min(self.sensor.max_range.unwrap_or(f64::INFINITY));
-            (Map::new((range / 560.0).max(bin * 0.75)), Sharpness::new((1.5 * bin).max(0.2)))
+            (
+                Map::new((range / 560.0).max(bin * 0.75)),
+                Sharpness::new((range / 1000.0).max(1.5 * bin).max(0.2)),
+            )
         });
         let measured = matches!(entry.status, Status::Ok | Status::Degraded);
         let twist = measured.then_some(step.sensor_twist);
@@ -169,6 +172,7 @@ impl Journal {
         let index = self.entries.len();
         if step.estimate.status == Status::Lost && self.first_loss.is_none() {
             self.first_loss = Some(Sample::new(index, step));
+            return;
         }
         // The first scan has nothing to match, and is shown only for want of a second.
         if index == 1 {

@@ -2,7 +2,6 @@
 
 mod comparison;
 mod diagnosis;
-mod grid;
 mod journal;
 mod map;
 mod metrics;

@@ -7,13 +7,15 @@
 
 use std::collections::VecDeque;
 
-use super::grid::{floor, index};
+use super::map::floor;
 use super::returns::Point;
 
 const WINDOW: usize = 10;
 const PER_BEAM: u8 = 3;
 /// Cells a side. The grid wraps round; so few cells are in use that strangers seldom meet.
 const SIDE: i64 = 1024;
+/// Cells a side of a tile. In tiles, a scan falls on few pages of memory, not on one a row.
+const TILE: i64 = 32;
 /// Places within a cell. Whole-number weights can be taken out again exactly.
 const STEPS: i64 = 16;
 
@@ -71,7 +73,12 @@ impl Sharpness {
         });
         std::array::from_fn(|corner| {
             let ((column, across), (row, down)) = (columns[corner % 2], rows[corner / 2]);
-            (index(SIDE, column, row) as u32, (across * down) as u32 * u32::from(point.height))
+            (index(column, row), (across * down) as u32 * u32::from(point.height))
         })
     }
+}
+
+fn index(column: i64, row: i64) -> u32 {
+    let (x, y) = (column.rem_euclid(SIDE), row.rem_euclid(SIDE));
+    ((y / TILE * (SIDE / TILE) + x / TILE) * TILE * TILE + y % TILE * TILE + x % TILE) as u32
 }

@@ -37,9 +37,10 @@ fn figure(sample: &Sample, journal: &Journal) -> String {
             marks.map(|mark| [mark.point.y, mark.point.x].map(|m| (1.0 - m / range) * size / 2.0));
         format!("<path class='dots {class}' d='{}'/>", dots(pixels, 1))
     });
+    let density = if sample.marks.len() < 500 { "few" } else { "many" };
     let entry = &journal.entries[sample.index];
     format!(
-        "<figure class='card'><svg viewBox='0 0 {size} {size}' role='img' aria-label='Scan'>\
+        "<figure class='card'><svg viewBox='0 0 {size} {size}' role='img' aria-label='Scan' class='{density}'>\
          <image width='{size}' height='{size}' href='{}'/>{}</svg><figcaption>\
          <b>Scan {} at {:.1} s</b><span>{}, {} inliers of {}, {range:.0} m to the edge</span>\
          <span>{}</span></figcaption></figure>",
@@ -54,12 +55,12 @@ fn figure(sample: &Sample, journal: &Journal) -> String {
     )
 }
 
-/// Makes the noise floor black and the strongest echoes light, whatever the radar's gain.
+/// Makes the noise floor black and the strongest echoes a grey that marks show on, whatever the gain.
 fn stretch_contrast(image: &mut GrayImage) {
     let mut tones: Vec<u8> = image.iter().step_by(7).copied().collect();
     tones.sort_unstable();
     let (black, white) =
         (f32::from(tones[tones.len() / 2]), f32::from(tones[tones.len() * 999 / 1000]));
-    let gain = 220.0 / (white - black).max(16.0);
+    let gain = 175.0 / (white - black).max(16.0);
     image.iter_mut().for_each(|tone| *tone = ((f32::from(*tone) - black) * gain) as u8);
 }

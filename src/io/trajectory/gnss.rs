@@ -77,9 +77,9 @@ fn is_missing(row: &Row, column: usize) -> bool {
 
 /// Whether columns 2 and 3 can only be degrees: in metres they would all lie within one metre.
 pub fn looks_like_degrees(table: &Table) -> bool {
-    let mut fixes =
-        table.rows().filter_map(|row| row.numbers([1, 2]).ok()).filter(|fix| *fix != [0.0; 2]);
-    fixes.next().is_some_and(|[latitude, longitude]| {
+    let fixes = table.rows().filter_map(|row| row.numbers([1, 2]).ok());
+    let mut fixes = fixes.filter(|fix| *fix != [0.0; 2]);
+    table.first_row().numbers([1, 2]).is_ok_and(|[latitude, longitude]| {
         (1.0..=360.0).contains(&latitude.hypot(longitude))
             && fixes.all(|fix| (fix[0] - latitude).hypot(fix[1] - longitude) < 1.0)
     })

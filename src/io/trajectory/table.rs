@@ -1,6 +1,7 @@
 //! Rows of numbers, however they were saved: any separator, quotes, comments, titles, a header.
 
 use std::borrow::Cow;
+use std::cmp::Reverse;
 
 use super::clock;
 use crate::error::{Error, Result, bail};
@@ -132,20 +133,15 @@ impl<'a> Row<'a> {
 }
 
 impl Separator {
+    /// The one that finds the most values, so that a decimal comma or a remark does not mislead.
+    /// In a header, the first that gives enough titles.
     fn of(line: &str) -> Self {
-        let line = line.trim();
-        let decimal_commas = || {
-            let is_one_number = |word: &str| word.matches(',').count() <= 1 && is_value(word);
-            !line.contains('.') && line.contains(' ') && line.split(' ').all(is_one_number)
+        let merit = |separator: &Self| {
+            let cells = separator.split(line);
+            Reverse((cells.iter().filter(|cell| is_value(cell)).count(), cells.len() >= 3))
         };
-        match [';', '|', ',', '\t'].map(|mark| line.contains(mark)) {
-            [true, ..] => Self::Mark(';'),
-            [_, true, ..] => Self::Mark('|'),
-            [_, _, true, false] if !decimal_commas() || line.contains(", ") => Self::Mark(','),
-            [_, _, true, true] if line.contains(",\t") => Self::Mark(','),
-            [.., true] if !line.split('\t').any(holds_two_numbers) => Self::Mark('\t'),
-            _ => Self::Blanks,
-        }
+        let candidates = [';', '|', ',', '\t'].map(Self::Mark).into_iter().chain([Self::Blanks]);
+        candidates.min_by_key(merit).unwrap_or(Self::Blanks)
     }
 
     /// Trimmed cells, without the empty ones that spreadsheets leave at the end.
@@ -209,10 +205,6 @@ fn is_value(cell: &str) -> bool {
     plain(cell).parse::<f64>().is_ok() || clock::calendar_time(cell).is_some()
 }
 
-fn holds_two_numbers(cell: &str) -> bool {
-    cell.split_whitespace().filter(|word| is_value(word)).count() > 1
-}
-
 /// A damaged first row must be reported, not skipped as a title, so little is asked of it.
 fn starts_the_data(line: &str) -> bool {
     let line = without_comment(line);
@@ -231,7 +223,10 @@ fn is_blank(line: &str) -> bool {
 
 fn is_comment(line: &str) -> bool {
     let line = line.trim_start_matches(is_padding);
-    line.starts_with(['#', '%']) || line.starts_with("//")
+    let is_a_failed_formula = ["#DIV/0!", "#N/A", "#NAME?", "#NUM!", "#REF!", "#VALUE!"]
+        .iter()
+        .any(|error| line.starts_with(error));
+    (line.starts_with(['#', '%']) || line.starts_with("//")) && !is_a_failed_formula
 }
 
 fn without_comment(line: &str) -> &str {

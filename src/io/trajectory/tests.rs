@@ -1,1 +1,215 @@
 //! Every format, and every way of saving one.
+
+use std::f64::consts::FRAC_PI_2;
+
+use proptest::prelude::*;
+
+use super::*;
+use crate::geometry::{Twist, seconds};
+use crate::testing::{recording, seeded};
+
+const START: i64 = 1_600_000_000_000_000_000;
+/// Two metres forward and one to the left, ending in a quarter turn to the left.
+const TUM: &str = "1600000000.0 0.0 0.0 0.0 0.0 0.0 0.0 1.0\n\
+                   1600000000.25 2.0 1.0 0.0 0.0 0.0 0.7071067812 0.7071067812\n";
+
+fn corner() -> Vec<Stamped> {
+    let end = Stamped { stamp: START + 250_000_000, pose: Pose2::new(2.0, 1.0, FRAC_PI_2) };
+    vec![Stamped { stamp: START, pose: Pose2::IDENTITY }, end]
+}
+
+#[track_caller]
+fn assert_near(found: Pose2, expected: Pose2, tolerance: f64) {
+    assert!(found.between(&expected).vector().norm() < tolerance, "{found:?} is not {expected:?}");
+}
+
+#[track_caller]
+fn assert_is_the_corner(text: &str) -> Kind {
+    let trajectory = parse(text).unwrap_or_else(|error| panic!("{error} in {text:?}"));
+    assert_eq!(trajectory.poses().len(), 2, "{text:?}");
+    for (found, expected) in trajectory.poses().iter().zip(corner()) {
+        assert!(found.stamp == expected.stamp || trajectory.kind == Kind::Untimed, "{text:?}");
+        assert_near(found.pose, expected.pose, 1e-6);
+    }
+    trajectory.kind
+}
+
+#[test]
+fn every_format_gives_ros_axes() {
+    let kitti = "1 0 0 0 0 1 0 0 0 0 1 0\n0 -1 0 2 1 0 0 1 0 0 1 0";
+    let mulran = "1600000000000000000,1,0,0,0,0,1,0,0,0,0,1,19\n\
+                  1600000000250000000,0,-1,0,2,1,0,0,1,0,0,1,19";
+    let oxford = "source_timestamp,destination_timestamp,x,y,z,roll,pitch,yaw,\
+                  source_radar_timestamp,destination_radar_timestamp\n\
+                  1600000000250000,1600000000000000,2,-1,0,0,0,-1.5707963268,\
+                  1600000000125000,1599999999875000";
+    let boreas = "GPSTime,easting,northing,altitude,vel_east,vel_north,vel_up,roll,pitch,heading,\
+                  angvel_z,angvel_y,angvel_x\n\
+                  1600000000000000,0,0,154,0,0,0,3.14,0,0,0,0,0\n\
+                  1600000000250000,2,1,154,0,0,0,3.14,0,1.5707963268,0,0,0";
+    let named = "y,x,time,yaw (deg)\n0,0,1600000000,0\n1,2,1600000000.25,90";
+    let scalar_first = "t qw qx qy qz x y\n1600000000 1 0 0 0 0 0\n1600000000.25 .707 0 0 .707 2 1";
+    for text in [TUM, boreas, named, scalar_first] {
+        assert_eq!(assert_is_the_corner(text), Kind::Poses);
+    }
+    assert_eq!(assert_is_the_corner(kitti), Kind::Untimed);
+    assert!(matches!(assert_is_the_corner(mulran), Kind::Vehicle(radar) if radar.x == 1.5));
+    let names = vec![START - 125_000_000, START + 125_000_000];
+    assert_eq!(assert_is_the_corner(oxford), Kind::NamedScans(names));
+}
+
+#[test]
+fn a_file_as_people_save_it_reads_the_same() {
+    let quoted = |line: &str| format!("\"{}\"\n", line.replace(' ', "\",\""));
+    let header = "timestamp tx ty tz qx qy qz qw\n";
+    for text in [
+        TUM.replace('\n', "\r\n"),
+        TUM.replace('\n', "\r"),
+        format!("\u{feff}{TUM}\n\n,,,\n"),
+        format!("# made on 3 5 2024\n# {header}{}", TUM.replace('\n', "  # fine\n\n// next\n")),
+        format!("Drive 12, second lap\n\n{header}{TUM}").replace(' ', ","),
+        format!("{header}{}", TUM.replacen('\n', &format!("\n{header}"), 1)),
+        format!("{} remark\n{TUM}", header.trim()).replace(' ', ",").replacen(
+            "1.0\n",
+            "1.0,a;\tb\n",
+            1,
+        ),
+        TUM.replace(' ', ", "),
+        TUM.replace(' ', " \t "),
+        TUM.replace(' ', ",").replace('\n', ",,\n"),
+        TUM.replace(' ', ";").replace('.', ","),
+        TUM.replace(' ', "\t").replace('.', ","),
+        TUM.replace('.', ","),
+        TUM.lines().map(quoted).collect(),
+        format!("{TUM}{}", TUM.lines().last().unwrap()),
+    ] {
+        assert_is_the_corner(&text);
+    }
+}
+
+#[test]
+fn every_unit_of_time_is_read_to_the_nanosecond() {
+    let step = |first: &str, second: &str| {
+        let poses = parse(&format!("{first},0,0,0,0,0,0,1\n{second},1,0,0,0,0,0,1")).unwrap().poses;
+        (poses[0].stamp, poses[1].stamp - poses[0].stamp)
+    };
+    for (first, second) in [
+        ("1600000000000", "1600000000250"),
+        ("1600000000000000", "1600000000250000"),
+        ("1600000000000000000", "1600000000250000000"),
+        ("1.600000000000000000e+09", "1.600000000250000000e+09"),
+        ("2020-09-13T12:26:40Z", "2020-09-13 14:26:40.25+02:00"),
+    ] {
+        assert_eq!(step(first, second), (START, 250_000_000), "{first}");
+    }
+    for second in ["0.25", "250", "250000", "250000000"] {
+        assert_eq!(step("0", second), (0, 250_000_000), "{second}");
+    }
+    assert_eq!(step("1000000000", "1250000000"), (1_000_000_000, 250_000_000));
+    assert_eq!(step("1600000000.000000001", "1600000001"), (START + 1, 999_999_999));
+    assert_eq!(step(&decimal_seconds(-500_000_000), "0"), (-500_000_000, 500_000_000));
+}
+
+#[test]
+fn a_damaged_line_is_named() {
+    for (line, cause) in [
+        ("1600000000.5 3.0 1.0 0.0 0.0", "5 values"),
+        ("1600000000.5 3.0 oops 0 0 0 0 1", "column 3 is \"oops\""),
+        ("#REF! 3 1 0 0 0 0 1", "column 1"),
+        ("1600000000.5 nan 1 0 0 0 0 1", "column 2"),
+        ("1600000000.5 1e300 1 0 0 0 0 1", "column 2"),
+        ("1600000000.5 3 1 0 0 0 0 0", "length 1"),
+        ("1600000000.5 3 1 0 0.707 0 0 0.707", "tilted"),
+        ("1600000000.1 3 1 0 0 0 0 1", "time goes back"),
+        ("1600000000.25 3 1 0 0 0 0 1", "all their digits"),
+        ("1600000000500000 3 1 0 0 0 0 1", "a time in s"),
+    ] {
+        let message = parse(&format!("# note\n{TUM}{line}")).unwrap_err().to_string();
+        assert!(message.starts_with("line 4: ") && message.contains(cause), "{message}");
+    }
+    assert!(parse("0 0 0 0\n1 5 0 0").unwrap_err().to_string().contains("time,x,y,yaw"));
+    assert!(parse("").unwrap_err().to_string().contains("no line holds a pose"));
+}
+
+#[test]
+fn a_missing_oxford_step_is_not_chained_over() {
+    let rows = "source_timestamp,destination_timestamp,x,y,yaw\n2,1,1,0,0\n4,3,1,0,0";
+    assert!(parse(rows).unwrap_err().to_string().starts_with("line 3: this step does not go on"));
+}
+
+#[test]
+fn degrees_become_metres_east_and_north() {
+    // At 60° north, WGS 84 has 111,412 m to a degree of latitude and 55,800 m to one of longitude.
+    let log = "Time,Latitude (deg),Longitude (deg),Heading\n\
+               1,60,179.9995,0\n2,,,\n3,0,0,0\n4,60.001,179.9995,90\n5,60.001,-179.9995,90";
+    let track = parse(log).unwrap();
+    let expected = [(0.0, 0.0, FRAC_PI_2), (0.0, 111.412, 0.0), (55.798, 111.412, 0.0)];
+    assert_eq!((track.poses().len(), &track.kind), (3, &Kind::Poses));
+    for (found, (x, y, yaw)) in track.poses().iter().zip(expected) {
+        assert_near(found.pose, Pose2::new(x, y, yaw), 0.005);
+    }
+    let bare = parse("1 60 10\n2 60.001 10").unwrap();
+    assert_near(bare.poses()[1].pose, Pose2::new(0.0, 111.412, FRAC_PI_2), 0.005);
+    assert_eq!(bare.kind, Kind::Positions);
+    assert!(
+        parse("t,lat,lon\n1,6030.5,1015.2").unwrap_err().to_string().contains("decimal degrees")
+    );
+}
+
+#[test]
+fn interpolation_follows_an_arc_but_not_through_an_outage() {
+    let twist = Twist { vx: 10.0, vy: 0.0, yaw_rate: 1.0 };
+    let on_arc = |time: f64| Stamped { stamp: nanoseconds(time), pose: twist.over(time) };
+    let arc = Trajectory::new([0.0, 1.0, 2.0, 3.0, 4.0, 30.0, 31.0].map(on_arc).to_vec());
+    for time in [-0.05, 0.0, 3.3, 4.0, 30.0, 31.05] {
+        assert_near(arc.at(nanoseconds(time)).unwrap(), twist.over(time), 1e-9);
+    }
+    assert_eq!([-0.5, 10.0, 31.5].map(|time| arc.at(nanoseconds(time))), [None; 3]);
+}
+
+#[test]
+fn what_is_written_reads_back() {
+    let (poses, folder) = (corner(), tempfile::tempdir().unwrap());
+    let file = folder.path().join("poses");
+    write_tum(&file, &poses).unwrap();
+    assert_is_the_corner(&text::read(&file).unwrap());
+    write_oxford(&file, &[(poses[0], START - 1000), (poses[1], START + 1000)]).unwrap();
+    assert_is_the_corner(&text::read(&file).unwrap());
+    assert_is_the_corner(&(kitti_row(poses[0].pose) + &kitti_row(poses[1].pose)));
+    let names = [poses[0].stamp, poses[1].stamp];
+    let leaderboard = boreas_rows(&Trajectory::new(poses), &names);
+    assert_is_the_corner(&leaderboard);
+
+    // With z down, the start is 1 m behind and 2 m to the left, and turned to the right.
+    let last = leaderboard.lines().last().unwrap().split(' ');
+    let last: Vec<f64> = last.map(|cell| cell.parse().unwrap()).collect();
+    assert_eq!(last, [1600000000250000., 0., -1., 0., -1., 1., 0., 0., -2., 0., 0., 1., 0.]);
+}
+
+#[test]
+fn real_ground_truth_ends_where_it_is_known_to() {
+    let Some(oxford) = recording("oxford-gt") else { return };
+    let end = read(&oxford).unwrap().poses().last().unwrap().pose;
+    assert_near(end, Pose2::new(1.483, 0.463, -3.48_f64.to_radians()), 0.002);
+
+    for (drive, duration) in [("2021-08-05-13-34", 1119), ("2021-09-02-11-42", 1033)] {
+        let Some(folder) = recording(&format!("boreas-gt/boreas-{drive}")) else { return };
+        let poses = read(&folder).unwrap().poses;
+        let elapsed = seconds(poses[poses.len() - 1].stamp - poses[0].stamp);
+        assert_eq!(elapsed.round(), f64::from(duration));
+        let forward: f64 = poses.windows(2).map(|two| two[0].pose.between(&two[1].pose).x).sum();
+        assert!((7900.0..7970.0).contains(&forward), "{forward}");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(512))]
+
+    #[test]
+    fn no_text_causes_a_panic(at in 0..TUM.len(), damage in "[-0-9e.,;#\"\t\n é°]{0,24}") {
+        if let Ok(trajectory) = parse(&format!("{}{damage}{}", &TUM[..at], &TUM[at..])) {
+            prop_assert!(trajectory.poses().is_sorted_by(|a, b| a.stamp < b.stamp));
+            prop_assert!(trajectory.guess_at(START).vector().norm().is_finite());
+        }
+    }
+}
