@@ -1,0 +1,170 @@
+"""Time and memory."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import kiss
+import numpy as np
+from harness import (
+    OXFORD_TINY,
+    ROOT,
+    SEED,
+    Array,
+    Job,
+    at_most,
+    decode_seconds,
+    evaluate,
+    output_of,
+    pictures,
+    remembered,
+    row,
+    scratch,
+    simulated,
+    timed,
+)
+from PIL import Image
+
+# Decodes a scan.
+TARGETS = (
+    {"surfel": 0.15}
+    | dict.fromkeys(("orora", "ransac", "mc-ransac"), 0.6)
+    | dict.fromkeys(("cen2018", "cc-svd", "cc-means"), 2.0)
+)
+REPEATS = 3
+# Long enough to fill a map.
+DRIVE = f"city,seed={SEED},scans=80"
+
+
+def oxford_like() -> Path:
+    """The real scans, or else simulated ones that are compressed as those are."""
+
+    def make(out: Path) -> None:
+        with simulated(f"city,seed={SEED},scans=11") as folder:
+            for file in pictures(folder):
+                Image.open(file).copy().save(file)
+            for entry in folder.iterdir():
+                entry.rename(out / entry.name)
+
+    return OXFORD_TINY if OXFORD_TINY.exists() else remembered("like Oxford", make)
+
+
+def decode_ms() -> float:
+    return 1e3 * decode_seconds(oxford_like())
+
+
+def scan_ms(source: object, estimator: str) -> Array:
+    """Each scan's time, but for the first, which has nothing to match."""
+    return timed(Job(str(source), estimator))[0].scans["ms"][1:]
+
+
+def speed(estimators: list[str]) -> None:
+    """Each estimator's time for a scan, its slowest scan, and the process's peak memory."""
+    with simulated(DRIVE) as drive, scratch() as out:
+        sources = {"real": OXFORD_TINY} if OXFORD_TINY.exists() else {}
+        sources["simulated"] = drive
+        for name in (name for name in estimators if name in TARGETS):
+            for kind, source in sources.items():
+                rounds = [(scan_ms(source, name), decode_ms()) for _ in range(REPEATS)]
+                ms, decode = sorted(rounds, key=lambda pair: pair[0].mean() / pair[1])[REPEATS // 2]
+                note = f"({ms.mean():.2f} of {decode:.1f} ms)"
+                at_most(f"{name}, {kind}", ms.mean() / decode, TARGETS[name], " decodes", note)
+            # Each scan's least time, so that an interruption does not pass for a slow scan.
+            ms = np.min([ms for ms, _ in rounds], axis=0)
+            rest = f"sim:city,seed={SEED},motion=rest,scans=20"
+            at_rest = np.min([scan_ms(rest, name) for _ in rounds], axis=0)
+            slowest = max(ms.max(), at_rest.max()) / np.median(ms)
+            what = f"{name}, slowest over median, with rest"
+            row(what, f"{slowest:.2f}", "at most 3" if name == "orora" else "", slowest <= 3)
+            run, cost = timed(Job(str(drive), name))
+            limit = 50 if name == "surfel" else 150
+            at_most(f"{name}, peak memory", cost.peak_megabytes, limit, " MB")
+        if set(estimators) & set(TARGETS):
+            besides = (1e3 * cost.seconds - run.scans["ms"].sum()) / len(run.scans)
+            at_most("reading, report and output, simulated", besides / decode_ms(), 2, " decodes")
+        for kind, source in sources.items():
+            seconds = kiss.odometry(source, out / "kiss.tum")
+            row(f"KISS-ICP's registration, {kind}", f"{1e3 * seconds / decode_ms():.2f} decodes")
+
+
+def stages(estimators: list[str]) -> None:
+    """Milliseconds a scan in each stage, simulated."""
+    for name in estimators:
+        spec = f"coast,seed={SEED},scans=40" if name == "klt" else DRIVE
+        run, cost = timed(Job(f"sim:{spec}", name), profile=True)
+        for stage, ms in cost.stages.items():
+            row(f"{name} {stage}", f"{ms / len(run.scans):.3f} ms")
+
+
+def threads(estimators: list[str]) -> None:
+    """Throughput on two threads over that on one, by the wall clock, simulated."""
+    row("cores, and load before the run", f"{os.cpu_count()}, {os.getloadavg()[0]:.1f}")
+    with simulated(f"city,seed={SEED},scans=300") as drive:
+        for name in sorted({"surfel", "orora", "cc-means"} & set(estimators)):
+            one, two = (timed(Job(str(drive), name), count)[1].wall_seconds for count in (1, 2))
+            row(name, f"{one / two:.2f}", "at least 1.7", one / two >= 1.7)
+
+
+def scaling(estimators: list[str]) -> None:
+    """The time of estimation for ten times the bins and ten times the scans, simulated."""
+
+    def total_ms(name: str, options: str) -> float:
+        scenario = "coast,spokes=200" if name == "klt" else "highway"
+        return float(scan_ms(f"sim:{scenario},seed={SEED},{options}", name).sum())
+
+    for name in sorted({"surfel", "orora", "cc-means", "klt"} & set(estimators)):
+        few, many = (total_ms(name, f"scans=11,bins={bins}") for bins in (3768, 37680))
+        at_most(f"{name}, ten times the bins", many / few, 12)
+        few, many = (total_ms(name, f"scans={scans},bins=942") for scans in (41, 401))
+        at_most(f"{name}, ten times the scans", many / few, 12)
+
+
+def bags(_: list[str]) -> None:
+    """Reading an uncompressed MCAP bag of Navtech packets, and one ten times as long."""
+    sys.path.insert(0, str(ROOT / "tests/peers"))
+    import radar_bags
+
+    turns = radar_bags.read_oxford(oxford_like())
+    measured = []
+    for laps in (2, 20):
+        with scratch() as folder:
+            messages = radar_bags.navtech_4(radar_bags.looped(turns, laps))
+            bag = radar_bags.write(folder / "bag", messages)
+            run, cost = timed(Job(str(bag), "surfel"), profile=True)
+        staged = sum(ms for stage, ms in cost.stages.items() if "/" not in stage)
+        measured.append([len(run.scans), 1e3 * cost.seconds - staged, cost.peak_megabytes])
+    short, long = np.array(measured)
+    scans, ms, _growth = long - short
+    at_most("reading and assembling a scan", ms / scans / decode_ms(), 0.2, " decodes")
+    note = f"({short[2]:.1f} and {long[2]:.1f} MB)"
+    at_most("peak memory, long over short", long[2] / short[2], 1.1, note=note)
+
+
+def marine(_: list[str]) -> None:
+    """`klt` beside its paper's pipeline on OpenCV and GTSAM, on the simulated coast."""
+    with simulated(f"coast,seed={SEED},scans=200") as coast, scratch() as out:
+        options = ["--bin-size", 3.4067, "--out", out / "theirs.tum"]
+        report = output_of(sys.executable, ROOT / "benches/klt_reference.py", coast, *options)
+        their_ms, theirs = json.loads(report)["ms_per_scan"], evaluate(out / "theirs.tum", coast)
+        scans = timed(Job(str(coast), "klt"))[0].scans
+        half, zero = scans["yaw"] / 2, np.zeros(len(scans))
+        poses = np.c_[scans["stamp"], scans["x"], scans["y"], zero, zero, zero]
+        np.savetxt(out / "ours.tum", np.c_[poses, np.sin(half), np.cos(half)], "%.9f")
+        ours = evaluate(out / "ours.tum", coast)
+    for key, unit in (("rpe_m", "m"), ("rpe_deg", "°")):
+        note = f"({ours[key]:.3f} and {theirs[key]:.3f} {unit})"
+        at_most(f"RPE over 5 scans in {unit}, over theirs", ours[key] / theirs[key], 0.5, note=note)
+    row("largest error of one step", f"{ours['pair_max_m']:.2f} and {theirs['pair_max_m']:.2f} m")
+    note = f"({scans['ms'].mean():.1f} and {their_ms:.1f} ms)"
+    at_most("time, over theirs", scans["ms"].mean() / their_ms, 0.1, note=note)
+
+
+def voyage(_: list[str]) -> None:
+    """`klt` after 20,000 simulated turns of a small boat's radar, over the same after 2,000."""
+    run, cost = timed(Job(f"sim:coast,vessel=boat,seed={SEED},scans=20000", "klt"))
+    early, late = np.median(run.scans["ms"][1000:3000]), np.median(run.scans["ms"][-2000:])
+    at_most("time a scan", late / early, 1.1, note=f"({early:.2f} and {late:.2f} ms)")
+    early, late = np.interp([0.1, 1], *np.transpose(cost.memory))
+    note = f"({early:.1f} and {late:.1f} MB)"
+    at_most("memory, with the run's table of poses", late / early, 1.1, note=note)
