@@ -7,6 +7,8 @@ mod input;
 mod node;
 mod overrides;
 mod preset;
+#[cfg(test)]
+mod tests;
 
 pub use input::InputSettings;
 pub use node::{FrameSettings, NodeSettings};

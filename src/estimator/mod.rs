@@ -30,7 +30,7 @@ settings! {
     pub struct EstimatorSettings {
         ..landmark: landmark::LandmarkSettings;
         /// The method that turns scans into motion.
-        estimator: EstimatorName = EstimatorName::Cen2018;
+        estimator: EstimatorName = EstimatorName::Surfel;
         sensor: SensorSettings = Default::default();
         klt: klt::KltSettings = Default::default();
         surfel: surfel::SurfelSettings = Default::default();

@@ -109,9 +109,28 @@ impl Twist {
 
     /// Where this twist leads in `duration` seconds, which may be negative.
     pub(crate) fn over(&self, duration: f64) -> Pose2 {
-        let half_turn = Pose2 { x: 0.0, y: 0.0, yaw: self.yaw_rate * duration / 2.0 };
-        let chord = half_turn.apply(self.velocity() * duration * sinc(half_turn.yaw));
-        Pose2::new(chord.x, chord.y, 2.0 * half_turn.yaw)
+        let chord = self.carry(Vec2::zeros(), duration);
+        Pose2::new(chord.x, chord.y, self.yaw_rate * duration)
+    }
+
+    /// `self.over(duration).apply(point)`, fast enough to call for every echo.
+    #[inline]
+    pub(crate) fn carry(&self, point: Vec2, duration: f64) -> Vec2 {
+        let half = self.yaw_rate * duration / 2.0;
+        let square = half * half;
+        let (sinc, cos) = if square < 1e-3 {
+            // The next terms of both series are below 2e-12.
+            (
+                1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0)),
+                1.0 - square * (0.5 - square * (1.0 / 24.0)),
+            )
+        } else {
+            (sinc(half), half.cos())
+        };
+        let half_turn = |x: f64, y: f64| (cos * x - sinc * half * y, sinc * half * x + cos * y);
+        let (x, y) = half_turn(point.x, point.y);
+        let (x, y) = half_turn(x + self.vx * duration * sinc, y + self.vy * duration * sinc);
+        Vec2::new(x, y)
     }
 }
 
@@ -153,6 +172,13 @@ mod tests {
         #[test]
         fn twist_and_pose_are_inverses(pose in poses(), duration in 0.01..10.0) {
             prop_assert!(same(pose.twist(duration).over(duration), pose));
+        }
+
+        #[test]
+        fn carrying_a_point_is_applying_the_pose(pose in poses(), duration in -0.1..0.1) {
+            let (twist, point) = (pose.twist(1.0), Vec2::new(30.0, -40.0));
+            let error = twist.carry(point, duration) - twist.over(duration).apply(point);
+            prop_assert!(error.norm() < 1e-8);
         }
 
         #[test]

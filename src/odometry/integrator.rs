@@ -196,8 +196,9 @@ impl Integrator {
         };
         // The same wrong twist is used scan after scan, so its errors add up, not their squares.
         let growth = age.powi(2) - (age - interval).powi(2);
+        let coasting = (health.coast_time - (age - interval)).clamp(0.0, interval);
         Advance {
-            step: velocity.twist.over(interval),
+            step: self.measured.map_or(Pose2::IDENTITY, |(last, _)| last.twist.over(coasting)),
             step_covariance: velocity.covariance * growth,
             velocity,
             status,

@@ -159,6 +159,13 @@ fn a_lost_pose_coasts_then_stands_and_resumes_without_a_jump() {
 }
 
 #[test]
+fn the_pose_coasts_into_a_gap_that_it_cannot_span() {
+    let script = |scan| if scan == 40 { Act::Lose } else { Act::Follow };
+    let estimates = Rig::new(ARC, script, 1, Overload::Wait).run([0, 1, 40]);
+    assert!(estimates[2].pose.between(&ARC.over(0.25 + 3.0)).vector().norm() < 1e-6);
+}
+
+#[test]
 fn a_repeated_scan_is_stale_and_a_reset_returns_to_the_origin() {
     let mut rig = Rig::new(ARC, |_| Act::Follow, 2, Overload::Wait);
     assert_eq!(rig.run([0, 1, 1, 0, 2]).len(), 3);

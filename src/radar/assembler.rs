@@ -33,7 +33,7 @@ pub struct PacketCounts {
     pub lost: u64,
     /// Repeated, too late for their scan, or stamped with an impossible time.
     pub discarded: u64,
-    /// Turns with too few spokes to use.
+    /// Turns with too few spokes to use, or none.
     pub partial_scans: u64,
 }
 
@@ -68,6 +68,9 @@ impl Assembler {
             Verdict::InLine(beam) => self.accept(beam),
             Verdict::Held => {}
             Verdict::Stepped { back, items } => {
+                if let (Some(sweep), Some(next)) = (&self.sweep, items.first()) {
+                    self.counts.partial_scans += sweep.turns_missed_before(next.time);
+                }
                 // After a break the radar may have been reconfigured, so all is learnt anew.
                 self.end_sweep();
                 self.output.extend(back.then_some(Assembled::ClockReset));
@@ -225,6 +228,13 @@ impl Sweep {
             || self.pending_bytes > 2 * MAX_SCAN_BYTES
     }
 
+    /// The turns that lie wholly between the farthest spoke and `time`.
+    fn turns_missed_before(&self, time: i64) -> u64 {
+        let (head, head_time) = self.head;
+        let reached = |period| head + seconds(time - head_time) / period + self.step / 2.0;
+        self.period.map_or(0, |period| (reached(period).floor() - head.floor() - 1.0) as u64)
+    }
+
     fn open_spokes(&self) -> usize {
         self.pending.partition_point(|(position, _)| *position < 1.0)
     }
@@ -270,6 +280,7 @@ impl Sweep {
         if !stream_ended {
             counts.lost += usual_spokes.saturating_sub(beams.len()) as u64;
         }
+        counts.partial_scans += u64::from(beams.is_empty());
         let shape =
             Shape { spokes: beams.len(), first: *positions.first()?, last: *positions.last()? };
         if self.recent.len() == 4 {

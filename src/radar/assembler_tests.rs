@@ -102,6 +102,14 @@ fn a_gap_of_one_whole_turn_does_not_join_two_halves() {
 }
 
 #[test]
+fn turns_that_never_came_are_counted_however_long_the_gap() {
+    for missed in [1, 2, 20] {
+        let result = assemble(stream((0..1200).chain((3 + missed) * 400..(6 + missed) * 400)));
+        assert_eq!((result.sizes(), result.counts.partial_scans), (vec![400; 6], missed as u64));
+    }
+}
+
+#[test]
 fn a_looping_bag_is_one_reset_and_loses_no_scan() {
     let result = assemble(stream((0..4000).chain(0..800)));
     assert_eq!((result.resets, result.sizes()), (1, vec![400; 12]));

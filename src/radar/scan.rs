@@ -53,7 +53,7 @@ impl Deref for Beam {
 ///
 /// There are at least two. They may start at any azimuth, run either way, be unevenly spaced,
 /// leave sectors out, and differ in bin size and length.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Scan {
     /// The middle of the scan, in nanoseconds.
     pub stamp: i64,

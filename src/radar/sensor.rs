@@ -66,10 +66,12 @@ impl SensorSettings {
     }
 
     /// Where an echo was in the radar's frame at the scan's stamp, if the radar moved at `twist`.
+    #[inline]
     pub fn locate(&self, echo: &Echo, twist: &Twist) -> Vec2 {
-        let shift = echo.doppler_sign * self.beta() * twist.velocity().dot(&echo.direction);
-        let point = echo.direction * (echo.range + shift);
-        if self.deskew { twist.over(echo.delay).apply(point) } else { point }
+        let (x, y) = (echo.direction.x, echo.direction.y);
+        let range = echo.range + echo.doppler_sign * self.beta() * (twist.vx * x + twist.vy * y);
+        let point = Vec2::new(x * range, y * range);
+        if self.deskew { twist.carry(point, echo.delay) } else { point }
     }
 
     /// The bins of a spoke that lie between `min_range` and `max_range`.

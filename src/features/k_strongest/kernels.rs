@@ -1,0 +1,113 @@
+//! The two passes over a spoke's bins.
+//!
+//! The compiler leaves both scalar on x86-64, so they are written out for AVX2. Other processors
+//! take the plain versions, which also define the right answer.
+
+pub const BLOCK: usize = 32;
+
+/// A block with the bin before it and the bin after it.
+pub type Window = [u8; BLOCK + 2];
+
+/// Writes each block's maximum and mean.
+pub fn summarise(blocks: &[[u8; BLOCK]], maxima: &mut [u8], means: &mut [u8]) {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::summarise(blocks, maxima, means) };
+    }
+    plain::summarise(blocks, maxima, means);
+}
+
+/// One bit for each bin of the block that is above `threshold` and, if `summits_only`, ends a rise.
+pub fn candidates(window: &Window, threshold: u8, summits_only: bool) -> u32 {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::candidates(window, threshold, summits_only) };
+    }
+    plain::candidates(window, threshold, summits_only)
+}
+
+mod plain {
+    use super::{BLOCK, Window};
+
+    pub fn summarise(blocks: &[[u8; BLOCK]], maxima: &mut [u8], means: &mut [u8]) {
+        for ((block, maximum), mean) in blocks.iter().zip(maxima).zip(means) {
+            *maximum = block.iter().fold(0, |a, b| a.max(*b));
+            *mean = (block.iter().map(|bin| u16::from(*bin)).sum::<u16>() / BLOCK as u16) as u8;
+        }
+    }
+
+    pub fn candidates(window: &Window, threshold: u8, summits_only: bool) -> u32 {
+        window.windows(3).rev().fold(0, |bits, bins| {
+            let is_summit = (bins[1] > bins[0]) & (bins[1] >= bins[2]);
+            bits << 1 | u32::from((bins[1] > threshold) & (is_summit | !summits_only))
+        })
+    }
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    use super::{BLOCK, Window};
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn load(bins: &[u8]) -> __m256i {
+        // SAFETY: the slicing has checked that 32 bytes are there, and the load needs no alignment.
+        unsafe { _mm256_loadu_si256(bins[..BLOCK].as_ptr().cast()) }
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn summarise(blocks: &[[u8; BLOCK]], maxima: &mut [u8], means: &mut [u8]) {
+        for ((block, maximum), mean) in blocks.iter().zip(maxima).zip(means) {
+            let bins = load(block);
+            let high =
+                _mm_max_epu8(_mm256_castsi256_si128(bins), _mm256_extracti128_si256::<1>(bins));
+            // There is only a horizontal minimum, of 16-bit lanes, so the complement is searched.
+            let depth = _mm_xor_si128(high, _mm_set1_epi8(-1));
+            let least = _mm_minpos_epu16(_mm_min_epu8(depth, _mm_srli_epi16::<8>(depth)));
+            *maximum = !(_mm_cvtsi128_si32(least) as u8);
+
+            let sums = _mm256_sad_epu8(bins, _mm256_setzero_si256());
+            let sums =
+                _mm_add_epi32(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
+            let sum = _mm_cvtsi128_si32(_mm_add_epi32(sums, _mm_unpackhi_epi64(sums, sums)));
+            *mean = (sum as usize / BLOCK) as u8;
+        }
+    }
+
+    #[target_feature(enable = "avx2")]
+    pub fn candidates(window: &Window, threshold: u8, summits_only: bool) -> u32 {
+        let at_least =
+            |a, b| _mm256_movemask_epi8(_mm256_cmpeq_epi8(_mm256_max_epu8(a, b), a)) as u32;
+        let (before, here, after) = (load(window), load(&window[1..]), load(&window[2..]));
+        let above = !at_least(_mm256_set1_epi8(threshold as i8), here);
+        if summits_only { above & !at_least(before, here) & at_least(here, after) } else { above }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::testing::seeded(256))]
+
+        #[test]
+        fn the_vector_kernels_equal_the_plain_ones(bins: Window, mask: u8, threshold: u8, summits: bool) {
+            let window = bins.map(|bin| bin & mask);
+            prop_assert_eq!(
+                candidates(&window, threshold, summits),
+                plain::candidates(&window, threshold, summits)
+            );
+            let (mut fast, mut slow) = (([0], [0]), ([0], [0]));
+            summarise(window.as_chunks().0, &mut fast.0, &mut fast.1);
+            plain::summarise(window.as_chunks().0, &mut slow.0, &mut slow.1);
+            prop_assert_eq!(fast, slow);
+        }
+    }
+}
