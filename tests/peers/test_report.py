@@ -87,7 +87,7 @@ def opened(report, tmp_path):
 def drive(tmp_path_factory):
     out = tmp_path_factory.mktemp("drive")
     simulation = "sim:highway,seed=2,scans=48,bins=900,fault=blank,fault_scans=2"
-    radar_odom("run", simulation, "--out", out, "--set", f"frames.odom={json.dumps(MARKUP)}")
+    radar_odom("run", simulation, "--out", out, "--set", f"input.topic={json.dumps(MARKUP)}")
     return out
 
 

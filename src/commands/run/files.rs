@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use super::output::{cannot_write, save};
 use crate::config::Settings;
 use crate::error::{Context, Result};
+use crate::io::bag::OdometryWriter;
 use crate::io::trajectory::{SCANS_HEADER, kitti_row, scans_row, tum_row};
 use crate::odometry::Estimate;
 
@@ -21,9 +22,11 @@ pub struct Extras {
     /// Also write the Boreas leaderboard's file, in boreas/SEQUENCE.txt
     #[arg(long)]
     pub boreas: bool,
+    /// Also write the odometry and TF as a ROS 2 bag, in odometry.mcap
+    #[arg(long)]
+    bag: bool,
 }
 
-#[derive(Clone)]
 pub struct Destination {
     pub folder: PathBuf,
     /// The files of several inputs share a folder, as the leaderboard wants them.
@@ -35,6 +38,7 @@ pub struct Files {
     tum: Rows,
     table: Rows,
     kitti: Option<Rows>,
+    bag: Option<OdometryWriter>,
 }
 
 /// Unbuffered, so that an interrupted run leaves whole lines, and `tail -f` follows a long one.
@@ -45,7 +49,8 @@ struct Rows {
 
 impl Files {
     /// Replaces an earlier run's files, so it is called only once there is a pose to write.
-    pub fn create(destination: &Destination, settings: &Settings) -> Result<Self> {
+    /// `frame` is the one that the radar's messages name, if any.
+    pub fn create(destination: &Destination, settings: &Settings, frame: &str) -> Result<Self> {
         let Destination { folder, extras, .. } = destination;
         save(&folder.join("config.yaml"), &settings.to_yaml())?;
         // If this run is interrupted, these would pass for its own.
@@ -59,13 +64,20 @@ impl Files {
         let mut table = rows("scans.csv")?;
         table.add(SCANS_HEADER)?;
         let kitti = extras.kitti.then(|| rows("trajectory.kitti")).transpose()?;
-        Ok(Self { tum: rows("trajectory.tum")?, table, kitti })
+        let bag = || OdometryWriter::create(&folder.join("odometry.mcap"), settings, frame);
+        let bag = extras.bag.then(bag).transpose()?;
+        Ok(Self { tum: rows("trajectory.tum")?, table, kitti, bag })
     }
 
     pub fn add(&mut self, estimate: &Estimate) -> Result<()> {
         self.tum.add(&tum_row(estimate.stamp, estimate.pose))?;
         self.table.add(&scans_row(estimate))?;
-        self.kitti.iter_mut().try_for_each(|kitti| kitti.add(&kitti_row(estimate.pose)))
+        self.kitti.iter_mut().try_for_each(|kitti| kitti.add(&kitti_row(estimate.pose)))?;
+        self.bag.iter_mut().try_for_each(|bag| bag.write(estimate))
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.bag.map_or(Ok(()), OdometryWriter::finish)
     }
 }
 

@@ -31,6 +31,7 @@ pub struct Job<'a> {
 struct Recorder {
     destination: Destination,
     settings: Settings,
+    frame: String,
     files: Option<Files>,
     journal: Journal,
 }
@@ -46,14 +47,12 @@ impl Job<'_> {
         let mount = base_mount(&input)?;
         let truth = given.or_else(|| own_truth(&input, simulated.as_deref(), mount));
 
-        let settings = input.settings.clone();
+        let (settings, frame) = (input.settings.clone(), input.frame.clone());
         let journal = Journal::new(settings.sensor(), mount.unwrap_or_default());
-        let sink = Sink::new(Recorder { destination, settings, files: None, journal });
+        let sink = Sink::new(Recorder { destination, settings, frame, files: None, journal });
         let (counts, skipped) = self.estimate(&mut input, mount, &sink);
-        let Recorder { destination, settings, mut journal, .. } = sink.close()?;
-        if journal.entries.is_empty() {
-            return Err(self.nothing_came(&counts, skipped));
-        }
+        let Recorder { destination, settings, files, mut journal, .. } = sink.close()?;
+        files.ok_or_else(|| self.nothing_came(&counts, skipped))?.finish()?;
         journal.finish();
 
         let folder = &destination.folder;
@@ -146,7 +145,7 @@ impl Recorder {
     fn record(&mut self, step: &Step) -> Result<()> {
         let files = match &mut self.files {
             Some(files) => files,
-            none => none.insert(Files::create(&self.destination, &self.settings)?),
+            none => none.insert(Files::create(&self.destination, &self.settings, &self.frame)?),
         };
         files.add(&step.estimate)?;
         self.journal.note(step);
@@ -227,10 +226,8 @@ fn leaderboard(journal: &Journal, file_stamps: &[i64]) -> String {
 /// Shown only on a terminal.
 fn progress_bar(scans: Option<u64>) -> ProgressBar {
     let (bar, template) = match scans {
-        Some(scans) => {
-            (ProgressBar::new(scans), "{wide_bar} {pos}/{len} scans, {per_sec:.0}, {eta} left")
-        }
-        None => (ProgressBar::new_spinner(), "{spinner} {pos} scans, {per_sec:.0}"),
+        Some(scans) => (ProgressBar::new(scans), "{wide_bar} {pos}/{len} scans, {eta} left"),
+        None => (ProgressBar::new_spinner(), "{spinner} {pos} scans in {elapsed}"),
     };
     let style = ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style());
     bar.with_style(style)

@@ -1,8 +1,10 @@
 //! What `run` writes, and what it leaves alone.
 
 use std::fs;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
+use flate2::read::GzDecoder;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -31,7 +33,8 @@ fn dataset(parent: &TempDir) -> (PathBuf, Vec<PathBuf>) {
 
 #[test]
 fn a_run_writes_its_files_and_its_settings_repeat_it() {
-    let first = run(DRIVE, &["--estimator", "orora", "--set", "sensor.min_range=6", "--kitti"]);
+    let first =
+        run(DRIVE, &["--estimator", "orora", "--set", "sensor.min_range=6", "--kitti", "--bag"]);
     let out = first.out.path();
     assert!(text(out, "scans.csv").starts_with(
         "stamp,x,y,yaw,vx,vy,yaw_rate,var_vx,var_vy,var_yaw_rate,matches,inliers,status,ms\n"
@@ -40,6 +43,8 @@ fn a_run_writes_its_files_and_its_settings_repeat_it() {
         (first.rows.len(), first.rows[0].x, &*first.rows[0].status),
         (6, 0.0, "initializing")
     );
+    let bag = fs::read(out.join("odometry.mcap")).unwrap();
+    assert_eq!(mcap::MessageStream::new(&bag).unwrap().map(Result::unwrap).count(), 2 * 6);
     let of_run = figure(&summary(out)["score"], "ate_rmse_m");
     assert!(of_run < 0.5 && figure(&summary(out), "sharpness") > 0.1, "{}", summary(out));
     for file in ["trajectory.tum", "scans.csv", "trajectory.kitti", ""] {
@@ -99,7 +104,7 @@ fn a_run_that_fails_at_once_leaves_earlier_results_alone() {
     let (broken, scans) = dataset(&parent);
     scans.iter().for_each(|scan| fs::write(scan, &fs::read(scan).unwrap()[..500]).unwrap());
     let message = refused(&[&"run", &broken, &"--out", &out]);
-    assert!(message.contains("error: ") && message.contains("drive"), "{message}");
+    assert!(message.contains("drive/radar/"), "{message}");
     assert!(
         refused(&[&"run", &DRIVE, &"--out", &out, &"--truth", &"absent.tum"])
             .contains("absent.tum")
@@ -115,6 +120,21 @@ fn a_run_that_fails_at_once_leaves_earlier_results_alone() {
         (text(out, "trajectory.tum").lines().count(), &*text(out, "notes.txt")),
         (2, "mine")
     );
+}
+
+#[test]
+fn an_input_without_a_whole_turn_is_an_error_and_writes_nothing() {
+    let Some(capture) = recording("marine-pcaps/3g.pcap.gz") else { return };
+    let mut start = vec![0; 200_000];
+    GzDecoder::new(fs::File::open(capture).unwrap()).read_exact(&mut start).unwrap();
+    let parent = TempDir::new().unwrap();
+    let out = parent.path().join("out");
+    let message = refused(&[&"run", &saved(&parent, "cut.pcap", start), &"--out", &out]);
+    assert!(
+        message.contains("no scan came out") && message.contains("too few spokes"),
+        "{message}"
+    );
+    assert!(!out.exists());
 }
 
 #[test]
