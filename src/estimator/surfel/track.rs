@@ -30,7 +30,7 @@ const SEARCH: f64 = 2.5;
 
 /// True errors over the fit's standard deviations, on simulated drives. It is below 1 because the
 /// weights are relative, and the fit takes each surfel's whole extent for noise.
-const CALIBRATION: Mat3 = Mat3::new(0.29, 0.0, 0.0, 0.0, 0.27, 0.0, 0.0, 0.0, 0.32);
+const CALIBRATION: Mat3 = Mat3::new(0.28, 0.0, 0.0, 0.0, 0.2, 0.0, 0.0, 0.0, 0.29);
 
 /// The squared Mahalanobis length from which a step is reported in full.
 const CERTAIN_MOTION: f64 = 80.0;
