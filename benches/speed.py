@@ -8,6 +8,7 @@ from pathlib import Path
 import kiss
 import numpy as np
 from harness import (
+    BINARY,
     OXFORD_TINY,
     ROOT,
     SEED,
@@ -131,9 +132,12 @@ def bags(_: list[str]) -> None:
         with scratch() as folder:
             messages = radar_bags.navtech_4(radar_bags.looped(turns, laps))
             bag = radar_bags.write(folder / "bag", messages)
-            run, cost = timed(Job(str(bag), "surfel"), profile=True)
-        staged = sum(ms for stage, ms in cost.stages.items() if "/" not in stage)
-        measured.append([len(run.scans), 1e3 * cost.seconds - staged, cost.peak_megabytes])
+            run, cost = timed(Job(str(bag), "surfel"))
+            # `inspect` reads, decodes and assembles, and estimates nothing.
+            before = sum(os.times()[2:4])
+            output_of(BINARY, "inspect", bag, "--out", folder / "scan.png")
+            ms = 1e3 * (sum(os.times()[2:4]) - before)
+        measured.append([len(run.scans), ms, cost.peak_megabytes])
     short, long = np.array(measured)
     scans, ms, _growth = long - short
     at_most("reading and assembling a scan", ms / scans / decode_ms(), 0.2, " decodes")

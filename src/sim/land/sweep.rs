@@ -7,6 +7,8 @@ use crate::sim::track::Track;
 
 /// Shadows are cast along this many rays a turn.
 const RAYS: f64 = 1600.0;
+/// Metres. Nothing is nearer, not even the ground that the radar passes over.
+const NEAREST: f64 = 0.01;
 
 /// A point that moves evenly, placed in the middle of the scan.
 #[derive(Clone, Copy)]
@@ -104,11 +106,11 @@ impl Sweep {
             spoke = f64::from(index) - margin + to_go;
             tries += 1;
             if to_go.abs() < 0.7 || tries == 4 {
-                let range = offset.norm().max(1e-3);
+                let range = offset.norm().max(NEAREST);
                 let direction = offset * range.recip();
                 let range_rate = (point.velocity - look.velocity).dot(&direction);
                 let spoke_time = self.looks[1].delay - self.looks[0].delay;
-                let range = range + range_rate * to_go * spoke_time;
+                let range = (range + range_rate * to_go * spoke_time).max(NEAREST);
                 let bearing = look.bearing - to_go * self.antenna.step();
                 return Sighting { spoke, range, range_rate, direction, bearing };
             }

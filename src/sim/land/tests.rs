@@ -99,3 +99,13 @@ fn a_saturating_echo_leaves_harmonics_and_a_streak() {
         |spoke: usize| rows[spoke][800..1200].iter().map(|&level| u32::from(level)).sum::<u32>();
     assert!(floor(100) > 3 * floor(300));
 }
+
+#[test]
+fn the_radar_may_pass_through_a_thing() {
+    let sweep = Sweep::new(&ANTENNA, &Track::straight(30.0, 2.0), 0, |_| 0.0);
+    let beside = |step: i32| [f64::from(step / 5) * 0.2, f64::from(step % 5 - 2) * 0.1];
+    let things: Vec<_> = (0..200).map(|step| thing(&POST, beside(step), [0.1, 0.1])).collect();
+    let echoes =
+        echoes::gather(&things, &sweep, Vec2::zeros(), &mut Random::new(1, Purpose::Scan, 0));
+    assert!(!echoes.is_empty() && echoes.iter().all(|echo| echo.range > 0.0));
+}
