@@ -6,13 +6,8 @@ use super::{Frame, Klt};
 use crate::estimator::{Mark, Motion, Outcome, Role, Tracked};
 use crate::geometry::{Mat3, Pose2, Twist, Vec2, independent, seconds};
 use crate::matching::klt::Miss;
-use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, StateVector};
+use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, TOLERANCE, WINDOW};
 
-/// Scans in the smoother's window. A track slides over the land as the view changes, so one that
-/// lasts longer goes on as a new landmark.
-const WINDOW: usize = 8;
-/// Radians: see [`Smoother::new`].
-const TOLERANCE: f64 = 0.02;
 /// Scans for which a track is kept while it falls on lost spokes or between two sweeps.
 const MOST_UNSEEN: usize = 3;
 /// Scans for which a track that has moved must stay put.

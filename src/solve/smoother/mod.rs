@@ -23,6 +23,10 @@ use root::Root;
 
 use crate::geometry::{Mat3, Pose2, Vec2};
 
+/// The usual arguments of [`Smoother::new`]. A track slides over the land as the view changes, so
+/// a longer window gains little.
+pub const WINDOW: usize = 8;
+pub const TOLERANCE: f64 = 0.01;
 /// Standard deviations beyond which a sighting's loss is linear.
 const HUBER: f64 = 1.5;
 const MOST_ITERATIONS: usize = 12;
