@@ -36,10 +36,11 @@ MOST_UPDATES = 200
 
 def clean(image: Array) -> Array:
     """Removes interference and weak returns."""
+    margin = np.array([INTERFERENCE_MARGIN], np.float64)
     for apart in (1, 2):
         middle = image[apart:-apart]
         mean = cv2.addWeighted(image[: -2 * apart], 0.5, image[2 * apart :], 0.5, 0)
-        spike = cv2.compare(middle, cv2.add(mean, np.float64([INTERFERENCE_MARGIN])), cv2.CMP_GT)
+        spike = cv2.compare(middle, cv2.add(mean, margin), cv2.CMP_GT)
         cv2.copyTo(mean, spike, middle)
     image = cv2.GaussianBlur(image, (0, 0), sigmaX=0.8, sigmaY=0.6)
     gain = 255 / (255 - WEAK_RETURN)
@@ -64,7 +65,9 @@ class Tracks:
             "minEigThreshold": 1e-3,
             "nextPts": None,
         }
-        there, found, _ = cv2.calcOpticalFlowPyrLK(before, after, self.points, **options)
+        there, found, _ = cv2.calcOpticalFlowPyrLK(
+            before, after, self.points, **options
+        )
         back, returned, _ = cv2.calcOpticalFlowPyrLK(after, before, there, **options)
         closed = np.linalg.norm(back - self.points, axis=1) <= ROUND_TRIP
         kept = (found & returned).ravel().astype(bool) & closed & (there[:, 0] > 0)
@@ -78,7 +81,9 @@ class Tracks:
         for x, y in self.points:
             cv2.circle(free, (int(x), int(y)), CLEARANCE, 0, -1)
         wanted = MAX_TRACKS - len(self.points)
-        corners = cv2.goodFeaturesToTrack(image, wanted, 0.46, 30, mask=free, blockSize=10)
+        corners = cv2.goodFeaturesToTrack(
+            image, wanted, 0.46, 30, mask=free, blockSize=10
+        )
         if corners is not None:
             self.points = np.vstack([self.points, corners.reshape(-1, 2)])
             self.ids = np.append(self.ids, self.count + np.arange(len(corners)))
@@ -111,9 +116,15 @@ class Graph:
             turn = gtsam.Rot2(bearing)
             if landmark not in self.known:
                 self.known.add(landmark)
-                point = self.pose.transformFrom(distance * np.array([turn.c(), turn.s()]))
+                point = self.pose.transformFrom(
+                    distance * np.array([turn.c(), turn.s()])
+                )
                 values.insert(L(landmark), point)
-            factors.add(gtsam.BearingRangeFactor2D(X(scan), L(landmark), turn, distance, self.noise))
+            factors.add(
+                gtsam.BearingRangeFactor2D(
+                    X(scan), L(landmark), turn, distance, self.noise
+                )
+            )
         self.isam.update(factors, values)
         for _ in range(MOST_UPDATES):
             if self.isam.update().getVariablesRelinearized() == 0:
@@ -151,9 +162,13 @@ def run(folder: Path, bin_size: float, out: Path) -> dict[str, Any]:
             graph.add(scan, list(zip(*columns, strict=True)))
         before, pose, half = image, graph.pose, graph.pose.theta() / 2
         seconds = int(microseconds.sum()) / 2e6
-        lines.append(f"{seconds:.6f} {pose.x()} {pose.y()} 0 0 0 {math.sin(half)} {math.cos(half)}")
+        lines.append(
+            f"{seconds:.6f} {pose.x()} {pose.y()} 0 0 0 {math.sin(half)} {math.cos(half)}"
+        )
     if not lines:
-        raise SystemExit(f"no scans in {folder / 'radar'}; write some with `radar_odom simulate`")
+        raise SystemExit(
+            f"no scans in {folder / 'radar'}; write some with `radar_odom simulate`"
+        )
     out.write_text("\n".join(lines) + "\n")
     stages = {name: total / 1e6 / len(lines) for name, total in spent.items()}
     return {"scans": len(lines), "ms_per_scan": sum(stages.values()), "stages": stages}
@@ -161,8 +176,12 @@ def run(folder: Path, bin_size: float, out: Path) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="written by `radar_odom simulate coast`")
-    parser.add_argument("--bin-size", type=float, required=True, help="metres a range bin")
+    parser.add_argument(
+        "folder", type=Path, help="written by `radar_odom simulate coast`"
+    )
+    parser.add_argument(
+        "--bin-size", type=float, required=True, help="metres a range bin"
+    )
     parser.add_argument("--out", type=Path, required=True, help="the TUM file to write")
     arguments = parser.parse_args()
     print(json.dumps(run(arguments.folder, arguments.bin_size, arguments.out)))

@@ -9,5 +9,5 @@
       max_speed: 30.0
       max_acceleration: 3.0
       max_yaw_acceleration: 30.0
-      coast_time: 15.0
+      coast_time: 10.0
       max_velocity_sigma: 2.0

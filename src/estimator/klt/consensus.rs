@@ -2,16 +2,20 @@
 //! tells land from what moves, measures the noise, and gives the smoother its starting point.
 
 use crate::features::polar::quantile;
-use crate::geometry::Vec2;
-use crate::solve::smoother::{Seam, Sighting, State, StateMatrix, StateVector};
+use crate::geometry::{Mat2, Vec2};
+use crate::solve::smoother::{LinearSighting, Seam, Sighting, State, StateMatrix, StateVector};
 
 const MOST_ITERATIONS: usize = 12;
-/// The median length of a two-dimensional standard normal error.
-const MEDIAN_ERROR: f64 = 1.177;
+/// The median size of a standard normal error.
+const MEDIAN_ERROR: f64 = 0.6745;
 /// Standard deviations at which a track's weight is halved.
 const CAUCHY: f64 = 2.0;
 /// However well tracks agree, their noise is taken as at least this share of the tracker's figure.
 const LEAST_NOISE: f64 = 0.3;
+
+/// Roll, wind on the antenna and shadows bend many bearings alike, so they average out less well
+/// than their scatter suggests.
+const SHARED_BEARING_ERROR: f64 = 1.3;
 
 /// A track's new sighting, and where its landmark is believed to be.
 #[derive(Clone, Copy)]
@@ -23,39 +27,54 @@ pub struct Vote {
 }
 
 impl Vote {
-    /// The share of an error's variance that is the new sighting's and not the landmark's.
-    fn share(&self) -> f64 {
-        self.support as f64 / (self.support + 1) as f64
-    }
-
-    /// In standard deviations, at a noise of 1.
-    pub fn error(&self, state: &State) -> f64 {
-        self.sighting.linearise(state, self.point).error.norm() * self.share().sqrt()
+    /// An error is the new sighting's and the landmark's together. This leaves the sighting's.
+    fn linearise(&self, state: &State) -> LinearSighting {
+        let share = (self.support as f64 / (self.support + 1) as f64).sqrt();
+        let whitening = self.sighting.whitening * share;
+        Sighting { whitening, ..self.sighting }.linearise(state, self.point)
     }
 }
 
 pub struct Consensus {
     pub state: State,
-    /// The tracks' real noise, as a multiple of what their whitening assumes.
-    pub noise: f64,
+    /// The tracks' real noise in range and in bearing, as multiples of what their whitening
+    /// assumes. They differ, since a boat that yaws unevenly spoils only bearings.
+    pub noise: Vec2,
+}
+
+impl Consensus {
+    /// In standard deviations.
+    pub fn error(&self, vote: &Vote) -> f64 {
+        vote.linearise(&self.state).error.component_div(&self.noise).norm()
+    }
+
+    /// A sighting with its real noise.
+    pub fn weigh(&self, sighting: Sighting) -> Sighting {
+        let noise = Vec2::new(self.noise.x, self.noise.y * SHARED_BEARING_ERROR);
+        let whitening = Mat2::from_diagonal(&noise.map(f64::recip)) * sighting.whitening;
+        Sighting { whitening, ..sighting }
+    }
 }
 
 /// Reweighted least squares with a Cauchy loss, whose scale follows the median error down.
 pub fn fit(votes: &[Vote], guess: State, earlier: &State, seam: &Seam) -> Option<Consensus> {
-    let (mut state, mut noise) = (guess, f64::INFINITY);
+    let (mut state, mut noise) = (guess, Vec2::zeros());
     // The fit itself absorbs some of the error, which matters when votes are few.
-    let freedom = (1.0 - 3.0 / votes.len() as f64).max(0.1).sqrt();
+    let freedom = (1.0 - 4.0 / votes.len() as f64).max(0.1);
     for _ in 0..MOST_ITERATIONS {
-        let linear: Vec<_> = votes.iter().map(|v| v.sighting.linearise(&state, v.point)).collect();
-        let errors = votes.iter().zip(&linear).map(|(v, at)| at.error.norm() * v.share().sqrt());
-        noise =
-            (quantile(errors.clone().collect(), 0.5)? / MEDIAN_ERROR / freedom).max(LEAST_NOISE);
+        let linear: Vec<_> = votes.iter().map(|vote| vote.linearise(&state)).collect();
+        for axis in 0..2 {
+            let median = quantile(linear.iter().map(|at| at.error[axis].abs()).collect(), 0.5)?;
+            noise[axis] = (median / MEDIAN_ERROR / freedom).max(LEAST_NOISE);
+        }
+        let information = Mat2::from_diagonal(&noise.map(|noise| noise.powi(-2)));
 
         let joint = seam.linearise(earlier, &state);
         let mut hessian: StateMatrix = joint.by_states[1].tr_mul(&joint.by_states[1]);
         let mut gradient: StateVector = joint.by_states[1].tr_mul(&joint.error);
-        for ((vote, linear), error) in votes.iter().zip(&linear).zip(errors) {
-            let weight = vote.share() / (noise.powi(2) + (error / CAUCHY).powi(2));
+        for linear in &linear {
+            let squared = linear.error.dot(&(information * linear.error));
+            let weight = information / (1.0 + squared / CAUCHY.powi(2));
             let weighted = linear.by_state.transpose() * weight;
             hessian += weighted * linear.by_state;
             gradient += weighted * linear.error;

@@ -3,6 +3,8 @@
 //! After Flemmen et al., "Maritime radar odometry inspired by visual odometry". Each switch in
 //! [`KltSettings`], and `sensor.deskew`, adds something that the paper leaves as future work.
 
+mod agility;
+mod clutter;
 mod consensus;
 mod search;
 #[cfg(test)]
@@ -28,9 +30,9 @@ settings! {
         /// Power, of 255, at or below which a return is dropped as too weak.
         threshold: usize = 10, 0..=254;
         /// With fewer tracks than this, new corners are sought.
-        min_tracks: usize = 110, 10..=2000;
+        min_tracks: usize = 220, 10..=2000;
         /// New corners are added up to this many tracks, or to `klt.min_tracks` if that is more.
-        max_tracks: usize = 150, 10..=2000;
+        max_tracks: usize = 280, 10..=2000;
         /// Follow tracks across the bearing at which one turn ends and the next begins.
         cross_seam: bool = true;
         /// Start each search from the rotation that the whole scan shows.
@@ -101,9 +103,10 @@ impl Estimator for Klt {
                 Err(lost) => (*slot, failure) = (Some(voyage), lost),
             }
         }
+        let after_loss = !matches!(failure.outcome, Outcome::Started);
         memory.failures += 1;
         memory.voyage = candidates[0].take().filter(|_| memory.failures <= PATIENCE);
-        memory.fresh_start = Some(Voyage::begin(self, frame));
+        memory.fresh_start = Some(Voyage::begin(self, frame, after_loss));
         failure
     }
 }

@@ -11,7 +11,7 @@ use crate::estimator::{Outcome, Prior, Tracked};
 use crate::features::polar::{PolarImage, quantile};
 use crate::geometry::{Mat2, Twist, Vec2, seconds, wrap_angle};
 use crate::matching::klt::{Miss, Pair, Shift, azimuth_shift, is_whole};
-use crate::solve::smoother::{Seam, State};
+use crate::solve::smoother::{Seam, Sighting, State};
 
 /// Windows that are less alike than this from one scan to the next are sea clutter or noise.
 const LEAST_CORRELATION: f64 = 0.7;
@@ -20,13 +20,16 @@ const LEAST_SIGMA: f64 = 0.07;
 /// Cells. A change of range changes the pulse, and with it the shape of every echo.
 const RANGE_CHANGE_SIGMA: f64 = 0.5;
 /// Standard deviations beyond which a track is not on the land.
-const GATE: f64 = 3.5;
-/// Cells. Tracks that scatter more widely than this about the best motion agree on nothing.
-const MOST_SCATTER: f64 = 1.5;
+const GATE: f64 = 3.0;
+/// Land holds its ranges about as well as the tracker can tell. Tracks that scatter this many times
+/// more widely are vessels, each on its own course.
+const MOST_RANGE_NOISE: f64 = 6.0;
+/// Cells, in range and in bearing. Tracks that scatter more widely agree on nothing.
+const MOST_SCATTER: [f64; 2] = [2.5, 4.0];
 /// The count and the share of the tracks sought that must agree: for any motion at all, for one
 /// beyond doubt, and to make a wider search needless.
-const BELIEVABLE: (usize, f64) = (7, 0.15);
-const SOUND: (usize, f64) = (12, 0.25);
+const BELIEVABLE: (usize, f64) = (7, 0.2);
+const SOUND: (usize, f64) = (12, 0.3);
 const AMPLE: (usize, f64) = (12, 0.5);
 
 /// A track as the new scan shows it.
@@ -132,18 +135,20 @@ impl<'a> Search<'a> {
         copy.map_or(earlier, |(_, copy)| copy)
     }
 
-    /// `coasted`, with the yaw and yaw rate that would shift the picture by `shift`.
+    /// `coasted`, with the course of yaw that would shift the picture by `shift`.
     fn turned(&self, mut coasted: State, shift: Shift) -> State {
+        const LEVER: f64 = 0.4;
         let (last, sweep) = (self.voyage.newest_state(), self.image.sweep);
-        let [(early, early_yaw), (late, late_yaw)] = [0.2, 0.8].map(|phase| {
+        let [early, middle, late] = [0.5 - LEVER, 0.5, 0.5 + LEVER].map(|phase| {
             let phase_before = phase - sweep.direction * shift.at(phase) / TAU;
-            let yaw_before = last.yaw_at(self.voyage.frame.image.sweep.delay(phase_before));
-            (sweep.delay(phase), yaw_before - shift.at(phase))
+            last.yaw_at(self.voyage.frame.image.sweep.delay(phase_before)) - shift.at(phase)
         });
-        if late > early {
-            coasted.0[5] = (late_yaw - early_yaw) / (late - early);
+        let (time, span) = (sweep.delay(0.5), LEVER * sweep.period);
+        if span > 0.0 {
+            coasted.0[6] = (early - 2.0 * middle + late) / span.powi(2);
+            coasted.0[5] = (late - early) / (2.0 * span) - coasted.0[6] * time;
         }
-        coasted.0[2] = (early_yaw + late_yaw - coasted.0[5] * (early + late)) / 2.0;
+        coasted.0[2] += middle - coasted.yaw_at(time);
         coasted
     }
 
@@ -220,7 +225,7 @@ impl<'a> Search<'a> {
         let per_cell = Mat2::new(image.scale.cell.recip(), 0.0, 0.0, image.pitch().recip());
         let whitening = root.solve_lower_triangular(&per_cell).ok_or(Miss::Gone)?;
         let (point, support) = self.voyage.whereabouts(track);
-        let sighting = crate::solve::smoother::Sighting { whitening, ..sighting };
+        let sighting = Sighting { whitening, ..sighting };
         Ok(Sighted { vote: Vote { sighting, point, support }, range_changed, agrees: false })
     }
 
@@ -233,14 +238,17 @@ impl<'a> Search<'a> {
             return None;
         }
         let consensus = consensus::fit(&votes, guess, &self.voyage.newest_state(), &self.seam)?;
-        let cell_area = self.image.scale.cell * self.image.pitch();
-        let sigma =
-            |vote: &Vote| (vote.sighting.whitening.determinant() * cell_area).sqrt().recip();
-        if consensus.noise * quantile(votes.iter().map(sigma).collect(), 0.5)? > MOST_SCATTER {
+        let cell = [self.image.scale.cell, self.image.pitch()];
+        let scatter = |axis: usize| {
+            let sigmas = votes.iter().map(|vote| vote.sighting.whitening[(axis, axis)].recip());
+            Some(consensus.noise[axis] * quantile(sigmas.collect(), 0.5)? / cell[axis])
+        };
+        let vessels = self.klt.settings.auto_scale && consensus.noise.x > MOST_RANGE_NOISE;
+        if vessels || scatter(0)? > MOST_SCATTER[0] || scatter(1)? > MOST_SCATTER[1] {
             return None;
         }
         for sighted in results.iter_mut().flatten() {
-            sighted.agrees = sighted.vote.error(&consensus.state) < GATE * consensus.noise;
+            sighted.agrees = consensus.error(&sighted.vote) < GATE;
         }
         Some(consensus)
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::Klt;
+use super::clutter::SeaLevel;
 use crate::features::polar::PolarImage;
 use crate::features::shi_tomasi::corners;
 use crate::geometry::{Mat2, Vec2};
@@ -27,6 +28,8 @@ pub struct Track {
     pub sighting: Sighting,
     /// Where that sighting puts it in the world.
     pub point: Vec2,
+    /// The error in range of its last step, in standard deviations.
+    pub slip: Option<f64>,
     pub suspicion: Option<Suspicion>,
 }
 
@@ -75,7 +78,11 @@ impl Klt {
         let room = (most - trusted).min((2 * most).saturating_sub(tracks.len()));
 
         let mut corners = corners(&image.levels[0]);
-        corners.retain(|corner| self.is_outboard(image, corner.place));
+        let sea = self.settings.reject_clutter.then(|| SeaLevel::of(image));
+        corners.retain(|corner| {
+            self.is_outboard(image, corner.place)
+                && sea.as_ref().is_none_or(|sea| sea.is_exceeded(image, corner.place))
+        });
         let least = corners.first().map_or(0.0, |best| QUALITY * best.score);
         let mut drawn = [0; SECTORS * RINGS];
         let mut turn_of = |place: Vec2| {

@@ -1,5 +1,7 @@
 //! An unbroken run of tracking: the tracks, the smoother that they feed, and the pose given out.
 
+use super::agility::Agility;
+use super::clutter::Persistence;
 use super::search::{Matched, Sighted};
 use super::tracks::{Suspicion, Track};
 use super::{Frame, Klt};
@@ -12,12 +14,15 @@ use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, TOLERA
 const MOST_UNSEEN: usize = 3;
 /// Scans for which a track that has moved must stay put.
 const PROBATION: usize = 4;
+/// The most noise in range with which a first step is believed: after a loss, and at the start.
+const PLAINLY_LAND: f64 = 1.5;
+const LIKELY_LAND: f64 = 2.5;
+/// Standard deviations of a step by which the published pose may move towards the smoother's.
+const CATCH_UP: f64 = 0.8;
+/// Radians a turn of the antenna. No picture survives more, so the fit has gone astray.
+const MOST_YAW: f64 = 2.0;
 /// Overlapping windows and a changing view make errors that the smoother takes as independent.
 const COVARIANCE_SCALE: f64 = 2.0;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}
 
 pub struct Voyage {
     /// The last scan that matched.
@@ -26,18 +31,25 @@ pub struct Voyage {
     /// Over the last step.
     pub twist: Option<Twist>,
     smoother: Smoother,
+    agility: Agility,
+    persistence: Persistence,
+    /// Land has not been recognised since the last loss.
+    after_loss: bool,
     next_id: u64,
     /// The steps given out so far, chained, in the smoother's world.
     published: Pose2,
 }
 
 impl Voyage {
-    pub fn begin(klt: &Klt, frame: Frame) -> Self {
+    pub fn begin(klt: &Klt, frame: Frame, after_loss: bool) -> Self {
         let mut voyage = Self {
             frame,
             tracks: Vec::new(),
             twist: None,
             smoother: Smoother::new(WINDOW, TOLERANCE),
+            agility: Agility::MOST,
+            persistence: Persistence::default(),
+            after_loss,
             next_id: 0,
             published: Pose2::IDENTITY,
         };
@@ -55,19 +67,9 @@ impl Voyage {
         self.smoother.landmark(track.id).unwrap_or((alone, 1))
     }
 
-    /// How far the path may kink between the last scan and one `interval` seconds later.
-    fn seam(&self, interval: f64) -> Seam {
-        let turns = (interval / self.frame.image.sweep.period).clamp(1.0, 1e3);
-        let turns = if self.frame.image.sweep.period > 0.0 { turns } else { 1.0 };
-        let (speed, rate) = (knob("SV", 0.7) * turns, knob("SW", 0.05) * turns);
-        let (shift, turn) = (speed * interval / 8.0, rate * interval / knob("ST", 8.0));
-        let sigmas = [shift, shift, turn, speed, speed, rate, knob("SA", 2.0) * rate / interval];
-        Seam { interval, sigmas: sigmas.into() }
-    }
-
     /// The seam for a fit that holds the last state fixed, which at the start has no twist yet.
     pub fn loose_seam(&self, interval: f64) -> Seam {
-        let mut seam = self.seam(interval);
+        let mut seam = Agility::ANY.seam(interval, self.frame.image.sweep.period);
         if self.twist.is_none() {
             seam.sigmas.fixed_rows_mut::<3>(0).scale_mut(1e3);
         }
@@ -86,7 +88,10 @@ impl Voyage {
         let stage = tracing::trace_span!("smooth").entered();
         // The paper's graph has no factor between poses. One is needed only to find the twist.
         let needs_twist = frame.image.sweep.period > 0.0 || klt.sensor.beta() != 0.0;
-        self.smoother.push(matched.consensus.state, needs_twist.then(|| self.seam(interval)));
+        self.agility = self.agility.after(&self.newest_state(), &matched.consensus.state, interval);
+        let seam = needs_twist.then(|| self.agility.seam(interval, frame.image.sweep.period));
+        self.smoother.push(matched.consensus.state, seam);
+        self.persistence.begin_scan();
         self.frame = frame.clone();
         for (mut track, result) in
             std::mem::take(&mut self.tracks).into_iter().zip(&matched.results)
@@ -105,35 +110,49 @@ impl Voyage {
         }
         let (step, mut covariance) = self.smoother.pose(Some(earlier))?;
         drop(stage);
+        if (self.newest_state().twist().yaw_rate * frame.image.sweep.period).abs() > MOST_YAW {
+            return Err(Degenerate);
+        }
 
         covariance *= COVARIANCE_SCALE;
-        if std::env::var("DBG").is_ok() {
-            let gone = matched.results.iter().filter(|r| matches!(r, Err(Miss::Gone))).count();
-            eprintln!(
-                "dbg {earlier} n {} gone {gone} found {} in {} noise {:.2} state {:.3?}",
-                matched.results.len(),
-                matched.found(),
-                matched.inliers,
-                matched.consensus.noise,
-                self.newest_state().0.as_slice()
-            );
-        }
         self.twist = Some(step.twist(interval));
         let step = self.publish(step, &covariance);
         self.refill(klt);
+        let motion = Motion { since, step, covariance, doubt: matched.doubt() };
         Ok(Tracked {
-            outcome: Outcome::Moved(Motion { since, step, covariance, doubt: matched.doubt() }),
+            outcome: self.vouch_for(klt, motion, matched.consensus.noise.x),
             matches: matched.found(),
             inliers: matched.inliers,
             marks: self.marks(),
         })
     }
 
+    /// Withholds a motion that may rest on other vessels alone. One step cannot tell, but for how
+    /// well its ranges agree.
+    fn vouch_for(&mut self, klt: &Klt, motion: Motion, range_noise: f64) -> Outcome {
+        const UNSURE: &str = "it is too soon to tell land from vessels";
+        let is_land = self.persistence.is_land(self.after_loss);
+        self.after_loss = is_land.map_or(self.after_loss, |is_land| !is_land);
+        match is_land {
+            _ if !klt.settings.reject_clutter => Outcome::Moved(motion),
+            Some(false) => Outcome::Lost("what is in view is under way: vessels, not land"),
+            None if self.after_loss && range_noise > PLAINLY_LAND => Outcome::Lost(UNSURE),
+            None if range_noise > LIKELY_LAND => {
+                Outcome::Moved(Motion { doubt: Some(UNSURE), ..motion })
+            }
+            _ => Outcome::Moved(motion),
+        }
+    }
+
     /// Moves a track to its new sighting, and tells the smoother if it is land.
     fn record(&mut self, klt: &Klt, track: &mut Track, sighted: &Sighted, matched: &Matched) {
         let scan = self.smoother.newest();
-        let whitening = sighted.vote.sighting.whitening / matched.consensus.noise;
-        let sighting = Sighting { whitening, ..sighted.vote.sighting };
+        let sighting = matched.consensus.weigh(sighted.vote.sighting);
+        let whitening = sighting.whitening;
+        let slip = sighting.linearise(&matched.consensus.state, track.point).error.x;
+        if let (Some(last_slip), None) = (track.slip.replace(slip), track.suspicion) {
+            self.persistence.add([last_slip, slip]);
+        }
         if klt.settings.reject_clutter && !sighted.agrees {
             self.smoother.discard(track.id);
             let stay_at = matched.consensus.state.locate(&sighting);
@@ -163,7 +182,7 @@ impl Voyage {
         let owed = (self.published * step).between(&self.newest_state().pose()).vector();
         let sigmas =
             covariance.cholesky().map_or(f64::INFINITY, |c| owed.dot(&c.solve(&owed)).sqrt());
-        let paid = owed * (knob("PAY", 0.5) / sigmas).min(1.0);
+        let paid = owed * (CATCH_UP / sigmas).min(1.0);
         let step = step * Pose2::new(paid.x, paid.y, paid.z);
         self.published = self.published * step;
         step
@@ -175,7 +194,15 @@ impl Voyage {
             let image = self.frame.image.clone();
             let sighting = klt.sighting(&image, place);
             let (id, point) = (self.new_id(), state.locate(&sighting));
-            self.tracks.push(Track { id, scan, image, sighting, point, suspicion: None });
+            self.tracks.push(Track {
+                id,
+                scan,
+                image,
+                sighting,
+                point,
+                slip: None,
+                suspicion: None,
+            });
         }
     }
 

@@ -14,6 +14,8 @@ use crate::radar::{Chirp, Scan, SensorSettings, Spoke};
 const ROWS_PER_BEAM: f64 = 2.5;
 /// Metres. Shorter bins only oversample an echo.
 const SHORTEST_CELL: f64 = 0.35;
+/// Metres. Bins are not merged into longer cells: at long ranges, near land spans few of them.
+const LONGEST_CELL: f64 = 14.0;
 const MOST_ROWS: usize = 4096;
 const MOST_COLUMNS: usize = 8192;
 /// A row blends the spokes within this many rows of it.
@@ -42,6 +44,7 @@ struct Grid {
 /// A cleaned spoke on the image's range scale.
 struct Line {
     azimuth: f64,
+    /// Those past `coverage.reach` mean nothing.
     cells: Vec<u8>,
     coverage: Coverage,
 }
@@ -74,7 +77,9 @@ impl Rasteriser {
         let (rows, merged) = if self.scaled {
             let rows = (ROWS_PER_BEAM * 360.0 / self.sensor.beam_width).min(spokes);
             // Long spokes give up resolution, of which they have plenty, for smoother echoes.
-            let merged = ((bins as f64).sqrt() / 16.0).max(SHORTEST_CELL / last.range_resolution);
+            let cell = last.range_resolution * (bins as f64).sqrt() / 16.0;
+            let merged = (cell.clamp(SHORTEST_CELL, LONGEST_CELL) / last.range_resolution)
+                .max(bins as f64 / MOST_COLUMNS as f64);
             (nearest_power_of_two(rows * 1.1), nearest_power_of_two(merged))
         } else {
             ((spokes / 32.0).round() as usize * 32, bins.div_ceil(MOST_COLUMNS).next_power_of_two())
@@ -119,7 +124,7 @@ impl Rasteriser {
                 for line in &near {
                     running += weight(line);
                     let due = (256.0 * running / total + 0.5) as u16;
-                    accumulate(&line.cells, due - given, &mut sums[1..]);
+                    accumulate(&line.cells[..line.coverage.reach], due - given, &mut sums[1..]);
                     given = due;
                 }
                 (sums[0], sums[grid.columns + 1]) = (sums[1], sums[grid.columns]);
@@ -171,12 +176,12 @@ impl Cleaner {
             (length, scale.cell) = (length / 2, scale.cell * 2.0);
         }
         if scale != grid.scale {
-            let mut resampled = self.buffer(grid.columns);
-            length = scale.resample(&cells[..length], &grid.scale, &mut resampled);
+            let mut resampled = self.buffer(grid.columns.max(cells.len()));
+            length = scale.resample(&cells[..length], &grid.scale, &mut resampled[..grid.columns]);
             self.spare.push(std::mem::replace(&mut cells, resampled));
         }
-        cells.truncate(length.min(grid.columns));
-        let coverage = Coverage { reach: cells.len(), bin_size: spoke.range_resolution };
+        let coverage =
+            Coverage { reach: length.min(grid.columns), bin_size: spoke.range_resolution };
         Line { azimuth, cells, coverage }
     }
 }

@@ -1,7 +1,7 @@
 //! How far the whole picture turned between two scans, by correlating their coarsest levels.
 //!
-//! A small boat's rate of turn changes within one sweep, so the shift is sought as a straight
-//! line over the sweep and not as one number.
+//! A small boat's rate of turn changes within one sweep, so the shift is sought as a
+//! parabola over the sweep and not as one number.
 
 use std::f64::consts::TAU;
 
@@ -9,63 +9,91 @@ use multiversion::multiversion;
 
 use crate::features::polar::PolarImage;
 
-/// The most by which the shift may change over one sweep, in coarse rows (about 6° each).
-const MOST_SLOPE: isize = 8;
-/// The share of the correlation that each row of slope must earn.
-const SLOPE_COST: f64 = 0.01;
+/// The most slope and bend, in coarse rows (about 6° each).
+const MOST_SLOPE: i32 = 10;
+const MOST_BEND: i32 = 5;
+/// The share of the correlation that each row of slope or bend must earn.
+const CURVE_COST: f64 = 0.01;
 
-/// Radians by which echoes' azimuths grew from one scan to the next.
+/// By how much echoes' azimuths grew from one scan to the next.
 #[derive(Clone, Copy, Debug)]
 pub struct Shift {
     middle: f64,
-    slope: f64,
+    /// The growth from the sweep's start to its end.
+    slope: i32,
+    /// The excess of its ends over its middle.
+    bend: i32,
+    /// Radians a coarse row, which is the unit of the others.
+    pitch: f64,
 }
 
 impl Shift {
-    /// At a phase, 0 to 1, of the later sweep.
+    /// Radians, at a phase (0 to 1) of the later sweep.
     pub fn at(&self, phase: f64) -> f64 {
-        self.middle + self.slope * (phase - 0.5)
+        self.rows_at(phase) * self.pitch
+    }
+
+    fn rows_at(&self, phase: f64) -> f64 {
+        let lever = phase - 0.5;
+        self.middle + (f64::from(self.slope) + 4.0 * f64::from(self.bend) * lever) * lever
     }
 }
 
 /// Searches a quarter turn each way. The images must be of one size. `None` if nothing correlates.
 pub fn azimuth_shift(from: &PolarImage, to: &PolarImage) -> Option<Shift> {
-    let (before, after) = (contrasts(from), contrasts(to));
-    let rows = after.len() as isize;
-    let pitch = TAU / rows as f64;
-    let (most, reach) = (rows / 4, rows / 4 + MOST_SLOPE / 2 + 1);
+    let table = Correlations::new(from, to);
+    let best = |curves: Vec<(i32, i32)>| {
+        let peaks = curves.into_iter().filter_map(|(slope, bend)| table.peak(slope, bend));
+        peaks.max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, shift)| shift)
+    };
+    let slopes = |bend| (-MOST_SLOPE..=MOST_SLOPE).map(|slope| (slope, bend)).collect();
+    let straight = best(slopes(0))?;
+    let bent = best((-MOST_BEND..=MOST_BEND).map(|bend| (straight.slope, bend)).collect())?;
+    if bent.bend == 0 { Some(bent) } else { best(slopes(bent.bend)) }
+}
 
-    // For each slope, the correlation at each shift of the sweep's middle.
-    let mut scores = vec![vec![0.0; 2 * most as usize + 1]; 2 * MOST_SLOPE as usize + 1];
-    for (row, cells) in (0..).zip(&after) {
-        let earlier = |shift: isize| &before[(row - shift).rem_euclid(rows) as usize];
-        let products: Vec<f64> =
-            (-reach..=reach).map(|by| dot(cells, earlier(by)).into()).collect();
-        let lever = to.sweep.phase((row as f64 + 0.5) * pitch) - 0.5;
-        for (slope, scores) in (-MOST_SLOPE..).zip(&mut scores) {
-            let first = (reach - most) as f64 + slope as f64 * lever;
+/// Each row of the later image against the rows of the earlier one that it may have come from.
+struct Correlations {
+    /// Each row's phase, and its products at shifts from `-reach` to `reach`.
+    rows: Vec<(f64, Vec<f64>)>,
+    reach: isize,
+}
+
+impl Correlations {
+    fn new(from: &PolarImage, to: &PolarImage) -> Self {
+        let (before, after) = (contrasts(from), contrasts(to));
+        let count = after.len() as isize;
+        let reach = count / 4 + (MOST_SLOPE / 2 + MOST_BEND + 1) as isize;
+        let row = |(row, cells): (isize, &Vec<i16>)| {
+            let earlier = |shift: isize| &before[(row - shift).rem_euclid(count) as usize];
+            let products = (-reach..=reach).map(|shift| dot(cells, earlier(shift)).into());
+            (to.sweep.phase((row as f64 + 0.5) * TAU / count as f64), products.collect())
+        };
+        Self { rows: (0..).zip(&after).map(row).collect(), reach }
+    }
+
+    /// The best shift of one shape, and its merit.
+    fn peak(&self, slope: i32, bend: i32) -> Option<(f64, Shift)> {
+        let most = self.rows.len() / 4;
+        let pitch = TAU / self.rows.len() as f64;
+        let least = Shift { middle: -(most as f64), slope, bend, pitch };
+        let mut scores = vec![0.0; 2 * most + 1];
+        for (phase, products) in &self.rows {
+            let first = self.reach as f64 + least.rows_at(*phase);
             let (products, share) = (&products[first as usize..], first - (first as usize) as f64);
             for ((score, low), high) in scores.iter_mut().zip(products).zip(&products[1..]) {
                 *score += low + (high - low) * share;
             }
         }
+        let (index, &[low, peak, high]) =
+            triples(&scores).enumerate().max_by(|a, b| a.1[1].total_cmp(&b.1[1]))?;
+        (peak > low.max(0.0) && peak >= high).then(|| {
+            let offset = (high - low) / (4.0 * peak - 2.0 * (low + high));
+            let height = peak + (high - low) * offset / 4.0;
+            let merit = height * (1.0 - CURVE_COST * f64::from(slope.abs() + bend.abs()));
+            (merit, Shift { middle: least.middle + index as f64 + 1.0 + offset, ..least })
+        })
     }
-
-    let mut best = (0.0, None);
-    for (slope, scores) in (-MOST_SLOPE..).zip(&scores) {
-        for (shift, &[low, peak, high]) in (1 - most..).zip(triples(scores)) {
-            if peak > low && peak >= high {
-                let offset = (high - low) / (4.0 * peak - 2.0 * (low + high));
-                let height = peak + (high - low) * offset / 4.0;
-                let merit = height * (1.0 - SLOPE_COST * slope.abs() as f64);
-                if merit > best.0 {
-                    let middle = (shift as f64 + offset) * pitch;
-                    best = (merit, Some(Shift { middle, slope: slope as f64 * pitch }));
-                }
-            }
-        }
-    }
-    best.1
 }
 
 fn triples(values: &[f64]) -> impl Iterator<Item = &[f64; 3]> {
@@ -97,5 +125,9 @@ fn contrasts(image: &PolarImage) -> Vec<Vec<i16>> {
 
 #[multiversion(targets("x86_64+avx2"))]
 pub fn dot(a: &[i16], b: &[i16]) -> i32 {
-    a.iter().zip(b).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum()
+    let mut sum = 0;
+    for (&a, &b) in a.iter().zip(b) {
+        sum += i32::from(a) * i32::from(b);
+    }
+    sum
 }

@@ -16,7 +16,7 @@ mod tests;
 use std::collections::{BTreeMap, VecDeque};
 
 use factors::{DIMENSION, LinearSeam};
-pub use factors::{Seam, Sighting, State, StateMatrix, StateVector};
+pub use factors::{LinearSighting, Seam, Sighting, State, StateMatrix, StateVector};
 use landmark::Landmark;
 use nalgebra::{Cholesky, DMatrix, Dyn};
 use root::Root;
@@ -25,7 +25,7 @@ use crate::geometry::{Mat3, Pose2, Vec2};
 
 /// The usual arguments of [`Smoother::new`]. A track slides over the land as the view changes, so
 /// a longer window gains little.
-pub const WINDOW: usize = 8;
+pub const WINDOW: usize = 12;
 pub const TOLERANCE: f64 = 0.01;
 /// Standard deviations beyond which a sighting's loss is linear.
 const HUBER: f64 = 1.5;

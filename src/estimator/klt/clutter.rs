@@ -1,0 +1,93 @@
+//! What can pass for land although it moves: waves, and other vessels.
+
+use crate::features::polar::{PolarImage, quantile};
+use crate::geometry::Vec2;
+
+/// The pyramid level on which the sea's level is measured.
+const LEVEL: usize = 2;
+/// A wave's crest stays under this many times the level of the troughs at half its range.
+const CREST: f64 = 1.8;
+/// Echoes this bright always pass: a picture that saturates cannot show land to be brighter.
+const SATURATED: f64 = 190.0;
+/// Cells around a corner in which its echo is sought.
+const RADIUS: isize = 4;
+
+/// How bright the sea is at each range.
+///
+/// Waves can hold their pattern for several turns and drift as one, so neither correlation nor
+/// consensus rules them out. What marks them is that they begin at the ship, all round it, and
+/// fade steeply with range.
+pub struct SeaLevel {
+    /// For each coarse column, the median over bearings of the darkest cell up to that range.
+    troughs: Vec<f64>,
+    cells_a_column: f64,
+}
+
+impl SeaLevel {
+    pub fn of(image: &PolarImage) -> Self {
+        let plane = &image.levels[LEVEL.min(image.levels.len() - 1)];
+        let mut darkest = vec![f64::INFINITY; plane.rows];
+        let trough = |column: usize| {
+            for (row, darkest) in (0..).zip(&mut darkest) {
+                *darkest = darkest.min(plane.row(row)[column].into());
+            }
+            quantile(darkest.clone(), 0.5).filter(|level| *level > 0.0)
+        };
+        let troughs = (0..plane.columns).map_while(trough).collect();
+        Self { troughs, cells_a_column: (image.rows() / plane.rows) as f64 }
+    }
+
+    /// Whether the echo at `place` is brighter than waves would be there.
+    pub fn is_exceeded(&self, image: &PolarImage, place: Vec2) -> bool {
+        let Some(trough) = self.troughs.get((place.x / 2.0 / self.cells_a_column) as usize) else {
+            return true;
+        };
+        let crest = (CREST * trough).min(SATURATED);
+        let nearest = (place.x as usize).saturating_sub(RADIUS as usize);
+        (place.y as isize - RADIUS..place.y as isize + RADIUS).any(|row| {
+            let mut cells = image.levels[0].row(row)[nearest..].iter().take(2 * RADIUS as usize);
+            cells.any(|&cell| f64::from(cell) > crest)
+        })
+    }
+}
+
+/// Tells land from a scatter of slow vessels, among which some motion always finds support.
+///
+/// A track on land that reads long in one step reads short in the next, since both steps share a
+/// sighting. A vessel keeps its course, so its errors keep their sign.
+#[derive(Default)]
+pub struct Persistence {
+    /// Fading sums over tracks: of the product of two successive errors, and of their mean square.
+    product: f64,
+    square: f64,
+}
+
+impl Persistence {
+    /// The correlation of successive errors above which land is taken to have gone, and that below
+    /// which it is taken to be back.
+    const UNDER_WAY: f64 = 0.3;
+    const AT_REST: f64 = 0.05;
+    /// Standard deviations. No one track counts for more.
+    const CLIP: f64 = 1.5;
+    /// The share of the evidence that one scan hands on to the next.
+    const MEMORY: f64 = 0.6;
+
+    pub fn begin_scan(&mut self) {
+        self.product *= Self::MEMORY;
+        self.square *= Self::MEMORY;
+    }
+
+    /// One track's errors in range over two successive steps, in standard deviations.
+    pub fn add(&mut self, errors: [f64; 2]) {
+        let [a, b] = errors.map(|error| error.clamp(-Self::CLIP, Self::CLIP));
+        self.product += a * b;
+        self.square += (a * a + b * b) / 2.0;
+    }
+
+    /// `None` until tracks have been followed over two steps.
+    pub fn is_land(&self, after_loss: bool) -> Option<bool> {
+        let limit = if after_loss { Self::AT_REST } else { Self::UNDER_WAY };
+        // The constant keeps errors far below the tracker's resolution from deciding anything.
+        (self.square > 0.0).then(|| self.product < limit * self.square + 0.3)
+    }
+}
