@@ -1,7 +1,6 @@
 //! Real-time odometry for spinning radars: feed [`Spoke`]s to an [`Odometry`], get [`Estimate`]s.
 //!
 //! Axes are ROS's: x forward, y left, yaw counter-clockwise. Times are integer nanoseconds.
-#![allow(dead_code, unused_imports, unused_macros)]
 
 // Data flows down this list: a module uses only those above it.
 mod error;

@@ -1,5 +1,4 @@
 //! Tests of the built `radar_odom` command, as one binary so that it is linked once.
-#![allow(dead_code)]
 
 mod evaluation;
 mod inputs;
