@@ -134,6 +134,14 @@ mod tests {
     }
 
     #[test]
+    fn the_tree_stops_growing_at_its_limit() {
+        let mut tree = FrameTree::default();
+        let mut add = |index: usize| tree.insert("base", &index.to_string(), [0.0; 3], LEVEL);
+        assert!((0..MAX_FRAMES).all(|index| add(index).is_ok()));
+        assert!(add(MAX_FRAMES).is_err() && add(0).is_ok());
+    }
+
+    #[test]
     fn bad_transforms_and_circles_give_no_mount() {
         let mut tree = FrameTree::default();
         assert!(tree.insert("a", "b", [f64::NAN, 0.0, 0.0], LEVEL).is_err());

@@ -87,6 +87,12 @@ impl<'a> Picture<'a> {
         Picture { pixels: self.pixels.into_owned().into(), rows: self.rows, columns: self.columns }
     }
 
+    /// The same rows, with `row` first and those before it last.
+    pub fn starting_at(&self, row: usize) -> Self {
+        let (before, after) = self.pixels.split_at(row % self.rows * self.columns);
+        Self { pixels: [after, before].concat().into(), ..*self }
+    }
+
     pub fn row(&self, row: usize) -> &[u8] {
         &self.pixels[row * self.columns..][..self.columns]
     }

@@ -55,6 +55,8 @@ pub fn decode(bytes: &[u8]) -> Result<String> {
         '\u{feff}' | '\u{200b}' => None,
         '\u{a0}' | '\u{202f}' => Some(' '),
         '\u{2212}' => Some('-'),
+        // Control codes in Latin-1, which YAML refuses, but letters in other code pages.
+        '\u{80}'..='\u{9f}' => Some(char::REPLACEMENT_CHARACTER),
         '\r' => Some('\n'),
         other => Some(other),
     };
@@ -91,6 +93,12 @@ mod tests {
                 files.iter().for_each(|bytes| assert_eq!(decode(bytes).unwrap(), expected));
             }
         }
+    }
+
+    #[test]
+    fn a_comment_in_a_japanese_code_page_is_still_valid_yaml() {
+        let text = decode(b"# \x83\x8c\x81\x5b\x83\x5f\x81\x5b\nthreads: 2\n").unwrap();
+        assert_eq!(serde_yaml::from_str::<serde_yaml::Value>(&text).unwrap()["threads"], 2);
     }
 
     #[test]

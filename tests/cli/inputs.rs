@@ -156,7 +156,7 @@ fn capped(name: &str, head: &[u8], length: u64) -> String {
 
 #[test]
 fn an_image_past_a_limit_is_refused_before_it_is_unpacked() {
-    for (rows, columns) in [(16_385u32, 16_385u32), (400, 65_536), (2049, 65_535)] {
+    for (rows, columns) in [(16_385u32, 16_385u32), (400, 65_536), (2049, 65_535), (1366, 65_535)] {
         let fields = [54, 40, columns, rows, 0x0018_0001, 0, 0, 0, 0, 0, 0];
         let bitmap =
             [b"BM\0\0\0\0\0\0\0\0".to_vec(), fields.map(u32::to_le_bytes).concat()].concat();

@@ -200,7 +200,7 @@ def b_scans(turns: Iterable[Turn]) -> Iterator[Message]:
     definition = ("sensor_msgs/Image b_scan_img", "uint16[] encoder_values", "uint64[] timestamps")
     for turn in turns:
         values = {
-            "b_scan_img": picture(turn.power, turn.times[199]),
+            "b_scan_img": picture(turn.power, turn.times[len(turn.times) // 2 - 1]),
             "encoder_values": turn.encoders,
             "timestamps": turn.times.astype("u8"),
         }
@@ -271,6 +271,12 @@ def build(store: Any, type_name: str, values: dict[str, Any]) -> Any:
     return store.types[type_name](**arguments)
 
 
+def serialised(message: Message, ros1: bool = False) -> bytes:
+    store = typestore(message.type_name, message.definition, ros1)
+    serialize = store.serialize_ros1 if ros1 else store.serialize_cdr
+    return bytes(serialize(build(store, message.type_name, message.values), message.type_name))
+
+
 def write(path: Path, messages: Iterable[Message], container: str = "mcap") -> Path:
     """`container` is mcap or sqlite3, then -file, -message or -storage to compress it; or ros1,
     then -bz2 or -lz4."""
@@ -289,11 +295,10 @@ def write(path: Path, messages: Iterable[Message], container: str = "mcap") -> P
             bag.set_compression(mode, rosbag2.CompressionFormat.ZSTD)
     connections = {}
     with bag:
-        for topic, time, type_name, definition, values in messages:
-            store = typestore(type_name, definition, ros1)
+        for message in messages:
+            topic, time, type_name, definition, _ = message
             if topic not in connections:
+                store = typestore(type_name, definition, ros1)
                 connections[topic] = bag.add_connection(topic, type_name, typestore=store)
-            serialize = store.serialize_ros1 if ros1 else store.serialize_cdr
-            data = serialize(build(store, type_name, values), type_name)
-            bag.write(connections[topic], time, data)
+            bag.write(connections[topic], time, serialised(message, ros1))
     return path

@@ -223,6 +223,19 @@ def test_blank_images_are_lost_and_a_camera_is_no_radar(run, turns):
     assert result.statuses[1::2] == ["lost"] * 3
 
 
+def test_beside_packets_a_grey_camera_is_passed_over_but_a_polar_image_is_listed(
+    run, turns, tmp_path
+):
+    grey = bags.picture(np.ones((400, 640), "u1"), 1, "mono8")
+    messages = [
+        bags.Message("/cam", 1, "sensor_msgs/msg/Image", (), grey),
+        *bags.navtech_4(turns[:2]),
+    ]
+    assert run(messages).succeeded
+    refusal = run(bags.write(tmp_path / "both", [*messages, *bags.images(turns[:1])])).log
+    assert "/polar" in refusal and bags.TOPIC in refusal and "/cam" not in refusal
+
+
 def test_a_bag_of_point_clouds_is_refused_with_the_types_that_work(run):
     cloud = {"header": bags.header(1), "height": 0, "width": 0, "fields": [], "is_dense": True}
     cloud |= {"is_bigendian": False, "point_step": 0, "row_step": 0, "data": np.zeros(0, "u1")}

@@ -49,6 +49,7 @@ pub struct Survey {
     scans: u64,
     blank_scans: u64,
     spokes_a_scan: Tally,
+    microturns_apart: Tally,
     bins: Tally,
     micrometres_a_bin: Tally,
     range_metres: Tally,
@@ -56,7 +57,7 @@ pub struct Survey {
     interval_milliseconds: Tally,
     /// Signed: negative is clockwise.
     turns: f64,
-    last_azimuth: Option<f64>,
+    last_spoke: Option<(f64, i64)>,
     times: Option<(i64, i64)>,
     last_stamp: Option<i64>,
     has_down_chirps: bool,
@@ -123,12 +124,15 @@ impl Survey {
         self.has_down_chirps |= spoke.chirp == Chirp::Down;
         let (first, last) = self.times.unwrap_or((spoke.time, spoke.time));
         self.times = Some((first.min(spoke.time), last.max(spoke.time)));
-        let step = self
-            .last_azimuth
-            .replace(spoke.azimuth)
-            .map_or(0.0, |last| wrap_angle(spoke.azimuth - last) / TAU);
-        // A long step backwards is a gap of more than half a turn.
-        let is_gap = self.turns.abs() > 0.1 && step * self.turns.signum() < -0.1;
+        let Some((azimuth, time)) = self.last_spoke.replace((spoke.azimuth, spoke.time)) else {
+            return;
+        };
+        let step = wrap_angle(spoke.azimuth - azimuth) / TAU;
+        self.microturns_apart.add((step.abs() * 1e6).round() as i64);
+        // A long, slow step backwards is a gap of more than half a turn.
+        let is_gap = self.turns.abs() > 0.1
+            && step * self.turns.signum() < -0.1
+            && seconds(spoke.time - time) > 0.1;
         self.turns += if is_gap { step + self.turns.signum() } else { step };
     }
 
@@ -221,7 +225,12 @@ impl Survey {
             (self.clock_resets, "times the clock went back".into()),
         ];
         let found = findings.iter().filter(|(count, _)| *count > 0);
-        let found: Vec<_> = found.map(|(count, what)| format!("{count} {what}")).collect();
+        let mut found: Vec<_> = found.map(|(count, what)| format!("{count} {what}")).collect();
+        let spacing = self.microturns_apart.median().unwrap_or(0) as f64 / 1e6;
+        let missing = 100.0 * (1.0 - spacing * self.spokes_a_scan.median().unwrap_or(0) as f64);
+        found.extend(
+            (missing > 5.0).then(|| format!("{missing:.0} % of a usual turn has no spokes")),
+        );
         if found.is_empty() { "none".into() } else { found.join("; ") }
     }
 }

@@ -50,34 +50,26 @@ impl Bag {
         self.storage.messages(vec![topic.clone()]).next()
     }
 
-    /// The topics that may be the radar. Images are cameras' too, so they count only if there is
-    /// nothing else, and then only grey ones.
+    /// The topics that may be the radar. Images are cameras' too, so only some of them count.
     fn candidates(&self) -> Vec<&Topic> {
-        let holds_spokes =
-            |topic: &Topic| topic.kind().is_some_and(|kind| kind != Kind::Configuration);
         let with_messages = self.contents.iter().filter(|(_, count)| **count != Some(0));
-        let topics = with_messages.map(|(topic, _)| topic).filter(|topic| holds_spokes(topic));
-        let (mut images, mut others): (Vec<_>, Vec<_>) =
+        let topics = with_messages.map(|(topic, _)| topic).filter(|topic| topic.holds_spokes());
+        let (mut images, mut radars): (Vec<_>, Vec<_>) =
             topics.partition(|topic| topic.kind() == Some(Kind::Image));
-        if others.len() > 1 {
-            others.retain(|topic| {
+        if radars.len() > 1 {
+            radars.retain(|topic| {
                 self.contents[topic].is_some() || self.first_message(topic).is_some()
             });
         }
-        if !others.is_empty() {
-            return others;
-        }
-        images.retain(|topic| {
-            self.first_message(topic)
-                .is_some_and(|first| !driver::is_camera_image(first.encoding, &first.data))
-        });
-        images
+        let is_radar =
+            |first: Message| driver::may_be_a_scan(first.encoding, &first.data, radars.is_empty());
+        images.retain(|topic| self.first_message(topic).is_some_and(is_radar));
+        [radars, images].concat()
     }
 
     fn choose(&self, user: &Overrides) -> Result<&Topic> {
         if let Some(name) = chosen_topic(user)? {
-            let mut named = self.contents.keys().filter(|topic| topic.is_named(&name));
-            match named.find(|topic| topic.kind().is_some_and(|kind| kind != Kind::Configuration)) {
+            match self.contents.keys().find(|topic| topic.is_named(&name) && topic.holds_spokes()) {
                 Some(topic) => return Ok(topic),
                 None if is_default_topic(&name) => {}
                 None => {

@@ -200,18 +200,19 @@ impl Storage {
         const NO_ROOM: &str =
             "cannot unpack it into the temporary folder; set TMPDIR to one with room";
         let path = &self.files[index];
-        check_stated_size(&paths::head(path)?, MAX_UNPACKED_FILE_BYTES)?;
+        let stated = stated_size(&paths::head(path)?).unwrap_or(0);
         let mut source = File::open(path).and_then(zstd::Decoder::new).about("cannot open it")?;
         let (mut copy, mut length) = (NamedTempFile::new().about(NO_ROOM)?, 0);
         loop {
             let mut piece = Vec::new();
             let outcome = source.by_ref().take(1 << 20).read_to_end(&mut piece);
-            if length == 0 {
-                container(&piece)?;
-            }
+            let is_first = length == 0;
             length += piece.len() as u64;
-            if length > MAX_UNPACKED_FILE_BYTES {
+            if stated.max(length) > MAX_UNPACKED_FILE_BYTES {
                 bail!("it unpacks to more than the limit of {MAX_UNPACKED_FILE_BYTES} bytes");
+            }
+            if is_first {
+                container(&piece)?;
             }
             io::Write::write_all(&mut copy, &piece).about(NO_ROOM)?;
             match outcome {
@@ -239,25 +240,26 @@ pub fn check_size(what: &str, bytes: u64) -> Result<()> {
     Ok(())
 }
 
-fn check_stated_size(frame: &[u8], limit: u64) -> Result<()> {
-    match zstd::zstd_safe::get_frame_content_size(frame) {
-        Ok(Some(bytes)) if bytes > limit => {
-            bail!("zstd data unpacks to {bytes} bytes, and the limit is {limit}")
-        }
-        _ => Ok(()),
-    }
+/// What a zstd frame says that it unpacks to.
+fn stated_size(frame: &[u8]) -> Option<u64> {
+    zstd::zstd_safe::get_frame_content_size(frame).ok().flatten()
 }
 
 fn unpack_message(message: Message) -> Result<Message> {
     if message.encoding != Encoding::Cdr || !message.data.starts_with(&ZSTD) {
         return Ok(message);
     }
-    check_stated_size(&message.data, MAX_MESSAGE_BYTES as u64)?;
-    let mut data = Vec::new();
-    zstd::Decoder::with_buffer(message.data.as_slice())
-        .and_then(|decoder| decoder.take(MAX_MESSAGE_BYTES as u64 + 1).read_to_end(&mut data))
-        .about("a compressed message is damaged")?;
-    check_size("an unpacked message", data.len() as u64)?;
+    const DAMAGED: &str = "a compressed message is damaged";
+    let packed = message.data.as_slice();
+    let size = match stated_size(packed) {
+        Some(size) => size,
+        // Counted first, so that no memory is taken for a message that is then refused.
+        None => zstd::Decoder::with_buffer(packed)
+            .and_then(|all| io::copy(&mut all.take(MAX_MESSAGE_BYTES as u64 + 1), &mut io::sink()))
+            .about(DAMAGED)?,
+    };
+    check_size("an unpacked message", size)?;
+    let data = zstd::bulk::decompress(packed, size as usize).about(DAMAGED)?;
     Ok(Message { data, ..message })
 }
 

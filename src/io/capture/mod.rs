@@ -99,7 +99,9 @@ impl Recording for Capture {
 
         let mut reader = SpokeReader::new(Calibration::new(&settings));
         let notes = chosen.is_none().then(|| self.notes.clone());
-        let events = [first].into_iter().chain(datagrams).filter_map(move |datagram| {
+        let then_the_end = [first].into_iter().chain(datagrams).map(Some).chain([None]);
+        let events = then_the_end.filter_map(move |datagram| {
+            let Some(datagram) = datagram else { return Some(Event::Spokes(reader.finish())) };
             if datagram.destination == address {
                 let spokes =
                     reader.read(&datagram.payload, datagram.time).about("a Navico datagram");
@@ -111,6 +113,7 @@ impl Recording for Capture {
             ));
             None
         });
+        let events = events.filter(|event| *event != Event::Spokes(Vec::new()));
         let clock = "capture time; the spokes carry none".into();
         Ok(Input { clock, ..Input::new(settings, events) })
     }

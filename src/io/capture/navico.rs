@@ -15,8 +15,12 @@ const SPOKE_HEADER: usize = 24;
 const BINS: usize = 1024;
 const SPOKE: usize = SPOKE_HEADER + BINS / 2;
 const ANGLES: u16 = 4096;
+/// Angle counts from one spoke to the next.
+const STEP: u16 = 2;
 /// Nanoseconds an angle count at 24 rpm, which is about the slowest.
 const SLOW_COUNT: i64 = 2_500_000_000 / ANGLES as i64;
+/// Nanoseconds. A longer silence may have been standby.
+const STANDBY: i64 = 2_000_000_000;
 /// Marks the spoke header of the BR24 and the 3G.
 const OLD_STYLE: [u8; 4] = [0x00, 0x44, 0x0d, 0x0e];
 
@@ -28,11 +32,21 @@ pub fn holds_spokes(payload: &[u8]) -> bool {
 pub struct SpokeReader {
     calibration: Calibration,
     last_time: Option<i64>,
+    /// After standby, a BR24 or 3G counts from a wrong angle until its antenna passes its index
+    /// mark, and then jumps back. So the first turn is held, and turned by any such jump.
+    held: Vec<Spoke>,
+    held_until: i64,
+    last_angle: u16,
 }
 
 impl SpokeReader {
     pub fn new(calibration: Calibration) -> Self {
-        Self { calibration, last_time: None }
+        Self { calibration, last_time: None, held: Vec::new(), held_until: 0, last_angle: 0 }
+    }
+
+    /// The spokes that are still held.
+    pub fn finish(&mut self) -> Vec<Spoke> {
+        std::mem::take(&mut self.held)
     }
 
     /// `payload` must hold spokes. It was captured at `time`, just after the last of them.
@@ -46,7 +60,8 @@ impl SpokeReader {
         let before_last = |angle: u16| i64::from(last.wrapping_sub(angle) % ANGLES);
         let since_last =
             self.last_time.replace(time).map_or(i64::MAX, |last| time.saturating_sub(last));
-        let count_time = (since_last / (before_last(*first) + 2)).clamp(0, SLOW_COUNT);
+        let count_time =
+            (since_last / (before_last(*first) + i64::from(STEP))).clamp(0, SLOW_COUNT);
         let spoke = |((angle, range), record): &((u16, f64), &[u8; SPOKE])| {
             let scale = self
                 .calibration
@@ -57,7 +72,27 @@ impl SpokeReader {
             let power = levels.collect::<Vec<_>>().into_flattened();
             Ok(scale.spoke(time - before_last(*angle) * count_time, azimuth, Chirp::Up, power))
         };
-        valid.iter().map(spoke).collect()
+        let spokes = valid.iter().map(spoke).collect::<Result<Vec<_>>>()?;
+
+        let mut ready = Vec::new();
+        if since_last > STANDBY {
+            (ready, self.held_until) =
+                (self.finish(), time.saturating_add(SLOW_COUNT * i64::from(ANGLES)));
+        }
+        let is_settling = time < self.held_until && self.held.len() < usize::from(ANGLES);
+        for (((angle, _), _), spoke) in valid.iter().zip(spokes) {
+            let step = angle.wrapping_sub(std::mem::replace(&mut self.last_angle, *angle)) % ANGLES;
+            if is_settling && step > ANGLES / 2 && angle != first {
+                let error =
+                    self.calibration.handed(TAU * f64::from(step - STEP) / f64::from(ANGLES));
+                self.held.iter_mut().for_each(|held| held.azimuth = (held.azimuth + error) % TAU);
+            }
+            self.held.push(spoke);
+        }
+        if !is_settling {
+            ready.append(&mut self.held);
+        }
+        Ok(ready)
     }
 }
 

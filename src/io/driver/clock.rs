@@ -25,10 +25,10 @@ pub struct Clock {
     offset: i64,
     /// Where `offset` is heading.
     target: i64,
-    /// Since which radar time the smallest difference has been sought, and what it is.
+    /// Since which host time the smallest difference has been sought, and what it is.
     window: (i64, i64),
-    /// The radar time at which the host's stamps leapt ahead. A stalled network does that too, but
-    /// then they come back.
+    /// Where the host's stamps leapt to. They do that on a stalled network too, but then the
+    /// backlog comes at once, and the clocks agree again.
     host_leapt: Option<i64>,
 }
 
@@ -54,7 +54,7 @@ impl Clock {
         let difference = host - radar;
         let Some((last_radar, last_host)) = self.last else {
             self.last = Some((radar, host));
-            self.anchor(radar, difference);
+            self.anchor(host, difference);
             return radar + self.offset;
         };
         if radar == last_radar && !self.stopped && host - last_host > STOPPED {
@@ -71,24 +71,24 @@ impl Clock {
         let agrees = difference.abs_diff(self.offset) <= STEP as u64;
         if host_elapsed.abs_diff(elapsed) > STEP as u64 && !agrees {
             if elapsed.abs() > STEP || host_elapsed < 0 {
-                self.anchor(radar, difference);
+                self.anchor(host, difference);
                 return radar + self.offset;
             }
-            self.host_leapt.get_or_insert(radar);
+            self.host_leapt.get_or_insert(host);
         }
         self.host_leapt.take_if(|_| agrees);
-        if self.host_leapt.is_some_and(|since| radar - since > STEP) {
-            self.anchor(radar, difference);
+        if self.host_leapt.is_some_and(|since| host - since > STEP) {
+            self.anchor(host, difference);
         } else {
-            self.follow_drift(radar, difference, elapsed);
+            self.follow_drift(host, difference, elapsed);
         }
         radar + self.offset
     }
 
-    fn anchor(&mut self, radar: i64, difference: i64) {
+    fn anchor(&mut self, host: i64, difference: i64) {
         self.offset = 0;
         self.aim_at(difference);
-        (self.offset, self.window, self.host_leapt) = (self.target, (radar, difference), None);
+        (self.offset, self.window, self.host_leapt) = (self.target, (host, difference), None);
     }
 
     fn aim_at(&mut self, difference: i64) {
@@ -103,11 +103,11 @@ impl Clock {
         self.target = if synchronised { 0 } else { difference };
     }
 
-    fn follow_drift(&mut self, radar: i64, difference: i64, elapsed: i64) {
+    fn follow_drift(&mut self, host: i64, difference: i64, elapsed: i64) {
         self.window.1 = self.window.1.min(difference);
-        if (radar - self.window.0).abs() >= SECOND {
+        if (host - self.window.0).abs() >= SECOND {
             self.aim_at(self.window.1);
-            self.window = (radar, difference);
+            self.window = (host, difference);
         }
         let most = elapsed.max(0) / SLEW;
         self.offset += self.target.saturating_sub(self.offset).clamp(-most, most);

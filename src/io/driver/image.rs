@@ -113,6 +113,12 @@ impl ImageStream {
         radar.waiting = scale.is_none();
         let Some(scale) = scale else { return false };
         let calibration = &radar.calibration;
+        // The driver shifts the image's rows by its azimuth offset, but not their angles and times.
+        let shifted = radar
+            .configuration
+            .filter(|known| known.row_offset > 0 && usize::from(known.spokes) == picture.rows);
+        let unshifted = shifted.map(|known| picture.starting_at(known.row_offset.into()));
+        let picture = unshifted.as_ref().unwrap_or(picture);
         let spokes = match timing {
             Timing::Rows(headers, first_bin) => picture.described_spokes(
                 headers,
@@ -149,10 +155,15 @@ impl ImageStream {
     }
 }
 
-/// True for an image in colour, or of depths.
-pub fn is_camera_image(encoding: Encoding, bytes: &[u8]) -> bool {
-    let fault = Reader::new(encoding, bytes).and_then(|mut reader| read_image(&mut reader)).err();
-    fault.is_some_and(|fault| fault.to_string().contains(NOT_A_SCAN))
+/// False for a camera's picture: one in colour or of depths and, unless the image `is_alone` with
+/// no other radar to choose, one that is not far longer than it is wide.
+pub fn may_be_a_scan(encoding: Encoding, bytes: &[u8], is_alone: bool) -> bool {
+    match Reader::new(encoding, bytes).and_then(|mut reader| read_image(&mut reader)) {
+        Ok((_, Picture { rows, columns, .. })) => {
+            is_alone || rows.max(columns) > 4 * rows.min(columns)
+        }
+        Err(fault) => is_alone && !fault.to_string().contains(NOT_A_SCAN),
+    }
 }
 
 /// Tells an `Image` from a `RadarBScanMsg`, which starts with one.

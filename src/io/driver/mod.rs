@@ -9,7 +9,7 @@ mod sector;
 mod tests;
 mod topics;
 
-pub use image::{is_camera_image, is_only_an_image};
+pub use image::{is_only_an_image, may_be_a_scan};
 pub use topics::{Kind, SUPPORTED_TYPES, Topic, configuration_topic};
 
 use self::clock::Clock;

@@ -108,6 +108,8 @@ pub struct Configuration {
     pub spokes: u16,
     pub encoder_size: u16,
     pub bins: u16,
+    /// The row of an image that holds the first spoke.
+    pub row_offset: u16,
     pub scale: Scale,
 }
 
@@ -138,7 +140,7 @@ impl Configuration {
     fn new(spokes: u16, encoder_size: u16, bin_size: f64, bins: u16) -> Self {
         // Some generations give metres, others tenths of a millimetre.
         let resolution = if bin_size < 10.0 { bin_size } else { bin_size / 1e4 };
-        Self { spokes, encoder_size, bins, scale: Scale { resolution, offset: 0.0 } }
+        Self { spokes, encoder_size, bins, row_offset: 0, scale: Scale { resolution, offset: 0.0 } }
     }
 
     fn first<BinSize: Number + Into<f64>>(reader: &mut Reader) -> Result<Self> {
@@ -160,14 +162,14 @@ impl Configuration {
 
     fn fourth(reader: &mut Reader) -> Result<Self> {
         reader.header()?;
-        let ([spokes, encoder_size, _azimuth_offset], bin_size) =
+        let ([spokes, encoder_size, row_offset], bin_size) =
             (reader.array()?, reader.get::<f32>()?);
         let ([bins, _rate], [gain, offset]) = (reader.array()?, reader.array::<f32, 2>()?);
         let mut configuration = Self::new(spokes, encoder_size, as_written(bin_size), bins);
         // A radar that was never calibrated reports a gain of zero.
         configuration.scale.resolution *= if gain == 0.0 { 1.0 } else { as_written(gain) };
         configuration.scale.offset = as_written(offset);
-        Ok(configuration)
+        Ok(Self { row_offset, ..configuration })
     }
 
     fn ros1(reader: &mut Reader) -> Result<Self> {

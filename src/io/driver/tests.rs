@@ -1,5 +1,6 @@
 //! The decoder on messages built byte by byte. `tests/peers` has each form from another writer.
 
+use std::f32::consts::{FRAC_PI_2, PI};
 use std::f64::consts::TAU;
 
 use super::*;
@@ -98,7 +99,7 @@ fn packets_wait_for_a_late_configuration_and_none_is_lost() {
     bench.send(Kind::Configuration, &configuration(1750.0, 8, [2.0, -0.3]));
     assert_eq!((bench.spokes.len(), bench.decoder.waiting_for()), (1600, None));
     let Spoke { azimuth, range_resolution, range_offset, .. } = bench.spokes[100];
-    assert_eq!((azimuth, range_resolution, range_offset), (-TAU / 4.0, 0.35, -0.3));
+    assert_eq!((azimuth as f32, range_resolution, range_offset), (-FRAC_PI_2, 0.35, -0.3));
 }
 
 #[test]
@@ -206,9 +207,24 @@ fn a_b_scan_leaves_out_its_lost_rows() {
     let message = image(START, [3, 2, 2], "8UC1", &[1, 1, 0, 0, 3, 3]);
     let message = message.put(3u32).array(&[1400u16, 0, 2800]).put(3u32).array(&times).finish();
     let mut bench = Bench::new("sensor.range_resolution: 1");
-    let seen: Vec<_> =
-        bench.send(Kind::BScan, &message).spokes.iter().map(|s| (s.azimuth, s.power[0])).collect();
-    assert_eq!(seen, [(-TAU / 4.0, 1), (-TAU / 2.0, 3)]);
+    let seen: Vec<_> = bench
+        .send(Kind::BScan, &message)
+        .spokes
+        .iter()
+        .map(|s| (s.azimuth as f32, s.power[0]))
+        .collect();
+    assert_eq!(seen, [(-FRAC_PI_2, 1), (-PI, 3)]);
+}
+
+#[test]
+fn the_drivers_azimuth_offset_is_taken_out_of_a_b_scans_rows() {
+    let start = Writer::default().header(0, "").array(&[3u16, 5600, 1]).put(438f32);
+    let mut bench = Bench::new("");
+    bench.send(Kind::Configuration, &start.array(&[2u16, 4000]).array(&[1f32, 0.0]).finish());
+    let message =
+        image(START, [3, 2, 2], "8UC1", &[3, 3, 1, 1, 2, 2]).put(3u32).array(&[0u16, 1400, 2800]);
+    bench.send(Kind::BScan, &message.put(3u32).array(&[START, START + 1, START + 2]).finish());
+    assert_eq!(bench.spokes.iter().map(|spoke| spoke.power[0]).collect::<Vec<_>>(), [1, 2, 3]);
 }
 
 #[test]

@@ -83,6 +83,10 @@ impl Topic {
         Kind::of(&self.type_name)
     }
 
+    pub fn holds_spokes(&self) -> bool {
+        self.kind().is_some_and(|kind| kind != Kind::Configuration)
+    }
+
     /// A leading slash makes no difference.
     pub fn is_named(&self, name: &str) -> bool {
         self.name.trim_start_matches('/') == name.trim_start_matches('/')

@@ -35,8 +35,10 @@ pub fn is_image(path: &Path) -> bool {
 /// The images that are named the way that most are, in order. Others are strays: thumbnails,
 /// copies, screenshots.
 pub fn list(entries: Vec<PathBuf>, notes: &Notes) -> Vec<ImageFile> {
+    // A broken link is a scan, to be reported. A folder or a pipe is none.
+    let may_be_read = |path: &Path| path.is_file() || !path.exists();
     let mut by_pattern = BTreeMap::<_, Vec<_>>::new();
-    for path in entries.into_iter().filter(|path| is_image(path) && !path.is_dir()) {
+    for path in entries.into_iter().filter(|path| is_image(path) && may_be_read(path)) {
         let name = paths::name(&path);
         let label = Label::of(name.rsplit_once('.').map_or("", |(stem, _)| stem));
         let pattern = name.replace(|c: char| c.is_ascii_digit(), "");

@@ -1,5 +1,6 @@
 //! Folders as people keep them.
 
+use std::f32::consts::FRAC_PI_2;
 use std::f64::consts::TAU;
 use std::fs;
 
@@ -90,7 +91,7 @@ fn the_root_the_sequence_and_the_image_folder_are_one_recording() {
         let Read { input, turns, notes, .. } = read(tree.at(path), "").unwrap();
         assert_eq!(input.truth, Some(tree.at("root/drive/GT/Radar_Odometry.csv")));
         let spoke = &turns[0][10];
-        assert_eq!((spoke.time, spoke.azimuth), (START + SECOND / 16, -TAU / 4.0));
+        assert_eq!((spoke.time, spoke.azimuth as f32), (START + SECOND / 16, -FRAC_PI_2));
         assert_eq!((spoke.range_resolution, spoke.power[0], notes.as_str()), (0.0438, 32, ""));
     }
     tree.image("root/other/radar/1630000000000000.png", &with_headers(START, 3768));
@@ -241,7 +242,7 @@ fn the_maritime_format_is_counter_clockwise_with_its_own_scale() {
         assert_eq!(seen, [(START + SECOND / 2, 0.25, 3.4), (START + SECOND, 0.5, 3.4)]);
         assert_eq!(input.settings.preset, Some(Preset::Marine));
     }
-    tree.text("2018-06-23-00_00_01.txt", &text.replace("0.5,", "50,"));
+    tree.text("2018-06-23-00_00_01.txt", &text.replace(",0.5,", ",50,"));
     assert!(read(tree.0.path(), "").unwrap().refusals[0].contains("line 4"));
 }
 

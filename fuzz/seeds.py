@@ -1,0 +1,101 @@
+"""Fills fuzz/corpus with small valid inputs, from which the fuzzer works outwards."""
+
+import gzip
+import importlib
+import io
+import shutil
+import struct
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.append(str(ROOT / "tests/peers"))
+bags = importlib.import_module("radar_bags")
+
+SPOKES, BINS, START = 20, 12, 1_700_000_000 * 10**9
+TURNS = [
+    bags.Turn(
+        START + 12_500_000 * (SPOKES * number + np.arange(SPOKES)),
+        np.arange(0, 5600, 5600 // SPOKES, dtype="u2"),
+        np.random.default_rng(number).integers(0, 255, (SPOKES, BINS), "u1"),
+    )
+    for number in range(2)
+]
+TEXTS = [
+    "1700000000.0 0 0 0 0 0 0 1\n1700000000.25 1.5 0 0 0 0 0.1 0.995\n",
+    "1 0 0 0 0 1 0 0 0 0 1 0\n1 0 0 2 0 1 0 0 0 0 1 0\n",
+    "time;latitude;longitude\r\n2024-05-17T10:00:00Z;63,4;10,4\r\n2024-05-17T10:00:01Z;63,4;10,5",
+    "source_timestamp,destination_timestamp,x,y,z,roll,pitch,yaw,source_radar_timestamp,"
+    "destination_radar_timestamp\n2,1,2.5,0,0,0,0,0.01,1547131046606586,1547131046353776\n",
+    "GPSTime,easting,northing,altitude,roll,pitch,heading\n1630597331060160,6e5,4e6,9,3.14,0,1\n",
+    "Frame: 000001 Time: 1574859771.744660272\nFrame: 000002 Time: 1574859772.9775252\n",
+    "a\nb\n2018-06-23T12:00:00.5,0.1,1,1.1,0.2,3.4\n2018-06-23T12:00:01,0.2,1,1.1,0.2,3.4\n",
+    "radar_offset: -0.31\n",
+    "sensor.min_range:=5",
+    "scan_2021-08-26_17-46-40.500",
+]
+
+
+def save(target: str, data: bytes) -> None:
+    folder = ROOT / "fuzz/corpus" / target
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"seed-{len(list(folder.iterdir()))}").write_bytes(data)
+
+
+def message_streams() -> None:
+    # The order of `KINDS` in src/io/fuzzing.rs, by a word of each type's name. TF comes last.
+    kinds = {"fft": 0, "bscan": 1, "image": 2, "sector": 3, "conf": 5, "nav_msg": 5, "tfm": 6}
+    forms = [bags.navtech_1, bags.navtech_2, bags.navtech_3, bags.navtech_4, bags.nav_ross]
+    streams = [list(form(TURNS)) for form in [*forms, bags.b_scans, bags.images, bags.halo_sectors]]
+    streams.append([bags.static_transform(START, "base", "radar", (1, 0, 0), (0, 0, 0, 1))])
+    for messages in streams:
+        for ros1 in (False, True):
+            stream = b""
+            for message in messages:
+                kind = next(kinds[word] for word in kinds if word in message.type_name.lower())
+                data = bags.serialised(message, ros1)
+                stream += struct.pack("<BH", kind + 8 * ros1, len(data)) + data
+            save("messages", stream)
+    packet = struct.pack(">I", 1 << 16) + struct.pack("<iII4xdddB3xI4x", 1, 0, 0, 1, 1, 0, 0, 4)
+    save("messages", struct.pack("<BH", 4, len(packet)) + packet)
+
+
+def bag_files(scratch: Path) -> None:
+    containers = "mcap mcap-storage mcap-file sqlite3 sqlite3-message ros1 ros1-bz2 ros1-lz4"
+    for container in containers.split():
+        bag = bags.write(scratch / container, bags.navtech_4(TURNS), container)
+        save("recording", (next(bag.glob(f"{container}*")) if bag.is_dir() else bag).read_bytes())
+    save("text_file", (scratch / "mcap/metadata.yaml").read_bytes())
+
+
+def captures_and_images() -> None:
+    spokes = [struct.pack("<BBHHHHHH522x", 24, 2, 0, 0x4400, 0x80, a, 0, 800) for a in (0, 2)]
+    udp = struct.pack(">HHHH", 1, 6678, 1088, 0) + b"\1\0\0\0\0\2\0\2" + b"".join(spokes)
+    capture = struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 65535, 101)
+    for flags, piece in ((0x2000, udp[:800]), (100, udp[800:])):
+        ip = struct.pack(">BBHHHBBHII", 0x45, 0, 20 + len(piece), 7, flags, 1, 17, 0, 1, 2) + piece
+        capture += struct.pack("<4I", 1_700_000_000, 0, len(ip), len(ip)) + ip
+    save("recording", capture)
+    save("recording", gzip.compress(capture))
+    turn = TURNS[0]
+    headers = [turn.times[:, None].view("u1"), turn.encoders[:, None].view("u1")]
+    for image_format in ("PNG", "BMP"):
+        file = io.BytesIO()
+        Image.fromarray(np.hstack([*headers, turn.power])).save(file, image_format)
+        save("recording", file.getvalue())
+
+
+if __name__ == "__main__":
+    message_streams()
+    with tempfile.TemporaryDirectory() as scratch:
+        bag_files(Path(scratch))
+    captures_and_images()
+    for text in TEXTS:
+        save("text_file", text.encode())
+    save("text_file", TEXTS[0].encode("utf-16"))
+    for preset in (ROOT / "config").glob("*.yaml"):
+        shutil.copy(preset, ROOT / "fuzz/corpus/text_file")
