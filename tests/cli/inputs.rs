@@ -66,8 +66,11 @@ fn every_real_capture_has_its_known_turns_and_ranges() {
     ];
     for (name, turns, ranges) in cases {
         let Some(input) = recording(&format!("marine-pcaps/{name}.gz")) else { return };
-        let (turns, ranges) = (format!("from {turns} turns"), format!("range:    {ranges}"));
-        assert_says(&inspect(&input, &[]), &[&turns, &ranges, "1024 of", "marine"]);
+        let report = inspect(&input, &[]);
+        assert_says(&report, &[&format!("range:    {ranges}"), "1024 of", "marine"]);
+        let counted = report.split(", from ").nth(1).unwrap().split(' ').next().unwrap();
+        // Both figures are rounded to a tenth.
+        assert!((counted.parse::<f64>().unwrap() - turns).abs() < 0.11, "{report}");
     }
 }
 
@@ -215,4 +218,13 @@ fn a_packed_message_past_the_limit_is_not_unpacked() {
     database.execute("INSERT INTO messages VALUES (1, 1, 1, ?1)", [frame]).unwrap();
     drop(database);
     assert_says(&capped("bag.db3", &fs::read(file).unwrap(), 0), &["268435457 bytes", "limit"]);
+}
+
+#[test]
+fn an_mcap_record_that_overruns_its_chunk_is_a_fault_of_the_file() {
+    // No times, four bytes of records, no checksum, no compression; then a record of 49 bytes.
+    let fields = [0, 0, 4, 0, 4].map(u64::to_le_bytes).concat();
+    let chunk = [&b"\x89MCAP0\r\n\x06"[..], &44u64.to_le_bytes(), &fields].concat();
+    let bytes = [&chunk[..], &[0x0c], &40u64.to_le_bytes(), &[1; 40]].concat();
+    assert_says(&capped("overrun.mcap", &bytes, 0), &["overrun.mcap", "cut off"]);
 }

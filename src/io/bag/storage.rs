@@ -203,17 +203,13 @@ impl Storage {
         let stated = stated_size(&paths::head(path)?).unwrap_or(0);
         let mut source = File::open(path).and_then(zstd::Decoder::new).about("cannot open it")?;
         let (mut copy, mut length) = (NamedTempFile::new().about(NO_ROOM)?, 0);
-        loop {
+        while stated.max(length) <= MAX_UNPACKED_FILE_BYTES {
             let mut piece = Vec::new();
             let outcome = source.by_ref().take(1 << 20).read_to_end(&mut piece);
-            let is_first = length == 0;
-            length += piece.len() as u64;
-            if stated.max(length) > MAX_UNPACKED_FILE_BYTES {
-                bail!("it unpacks to more than the limit of {MAX_UNPACKED_FILE_BYTES} bytes");
-            }
-            if is_first {
+            if length == 0 {
                 container(&piece)?;
             }
+            length += piece.len() as u64;
             io::Write::write_all(&mut copy, &piece).about(NO_ROOM)?;
             match outcome {
                 Ok(0) => return Ok(copy),
@@ -224,6 +220,7 @@ impl Storage {
                 }
             }
         }
+        bail!("it unpacks to more than the limit of {MAX_UNPACKED_FILE_BYTES} bytes")
     }
 }
 

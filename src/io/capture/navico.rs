@@ -33,7 +33,8 @@ pub struct SpokeReader {
     calibration: Calibration,
     last_time: Option<i64>,
     /// After standby, a BR24 or 3G counts from a wrong angle until its antenna passes its index
-    /// mark, and then jumps back. So the first turn is held, and turned by any such jump.
+    /// mark, and then jumps back. So the first turn is held. What precedes a jump is turned into
+    /// line, which keeps the turn whole, and blanked, since that leaves it up to a degree off.
     held: Vec<Spoke>,
     held_until: i64,
     last_angle: u16,
@@ -85,7 +86,10 @@ impl SpokeReader {
             if is_settling && step > ANGLES / 2 && angle != first {
                 let error =
                     self.calibration.handed(TAU * f64::from(step - STEP) / f64::from(ANGLES));
-                self.held.iter_mut().for_each(|held| held.azimuth = (held.azimuth + error) % TAU);
+                for held in &mut self.held {
+                    held.azimuth = (held.azimuth + error) % TAU;
+                    held.power.fill(0);
+                }
             }
             self.held.push(spoke);
         }

@@ -65,13 +65,14 @@ fn a_new_status_an_odd_group_and_junk_headings_change_nothing() {
 }
 
 #[test]
-fn spokes_from_before_the_antenna_found_its_index_are_turned_into_line() {
+fn spokes_from_before_the_antenna_found_its_index_are_turned_into_line_and_blanked() {
     let mut jumps = datagram(3008, 2, 0);
     jumps[8 + 2 * 536..].copy_from_slice(&datagram(1024, 2, 0)[8..8 + 2 * 536]);
     let datagrams = [datagram(3000, 2, 0), jumps, datagram(1028, 2, 0)];
     let (spokes, _) = read(&pcap(&datagrams.map(|payload| (8, payload))), "").unwrap();
     let angles = spokes.iter().map(|spoke| (-spoke.azimuth / TAU * 4096.0).round() as u16);
     assert!(angles.eq((1012..1036).step_by(2)));
+    assert_eq!([spokes[5].power[1], spokes[6].power[1]], [0, 255]);
 }
 
 #[test]
