@@ -5,6 +5,11 @@
 //! landmark. The paper widens each mark until the power falls under the mean; like the code behind
 //! ORORA's published figures, this does not.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use multiversion::multiversion;
 
 use super::keep_strongest;
@@ -89,8 +94,15 @@ fn mark(scan: &Scan, sensor: &SensorSettings, count: usize) -> Vec<Cell> {
 
 #[multiversion(targets = "simd")]
 fn sum_and_steepest(power: &[u8]) -> (u32, u8) {
-    let gradients = power.iter().zip(power.get(2..).unwrap_or(&[])).map(|(a, b)| a.abs_diff(*b));
-    (power.iter().map(|&s| u32::from(s)).sum(), gradients.fold(0, u8::max))
+    let (mut sum, mut steepest) = (0, 0);
+    for &s in power {
+        sum += u32::from(s);
+    }
+    let later = power.get(2..).unwrap_or(&[]);
+    for bin in 0..later.len().min(power.len()) {
+        steepest = steepest.max(power[bin].abs_diff(later[bin]));
+    }
+    (sum, steepest)
 }
 
 /// The first bin of each block that may hold a value above `level`.
@@ -105,4 +117,66 @@ fn blocks_above(power: &[u8], level: u8) -> Vec<usize> {
     }
     starts.extend((!rest.is_empty()).then_some(blocks.len() * BLOCK));
     starts
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::radar::Spoke;
+
+    fn scan(power: impl Fn(usize, usize) -> u8) -> Scan {
+        let spoke = |beam: usize| {
+            Spoke::new(
+                beam as i64,
+                beam as f64 / 8.0,
+                0.1,
+                (0..300).map(|bin| power(beam, bin)).collect(),
+            )
+        };
+        Scan::from_spokes((0..50).map(spoke).collect()).unwrap()
+    }
+
+    #[test]
+    fn an_echo_must_show_on_two_neighbouring_spokes_which_may_be_the_last_and_first() {
+        let scan = scan(|beam, bin| match beam {
+            0 | 49 => 100u8.saturating_sub((bin.abs_diff(100).min(5) * 20) as u8),
+            20 => 100u8.saturating_sub((bin.abs_diff(200).min(5) * 20) as u8),
+            _ => 0,
+        });
+        let found = detect(&scan, &Default::default(), &Default::default());
+        assert_eq!(
+            found.iter().map(|echo| (echo.range * 100.0).round()).collect::<Vec<_>>(),
+            [1005.0; 2]
+        );
+    }
+
+    #[test]
+    fn the_marks_are_those_of_a_full_sort() {
+        let power = |beam: usize, bin: usize| {
+            ((beam * 300 + bin).pow(2) % 251).pow(2).div_euclid(251) as u8
+        };
+        let cells = |bins: std::ops::Range<usize>| {
+            (0..50).flat_map(move |beam| bins.clone().map(move |bin| (beam, bin)))
+        };
+        let gradient = |(beam, bin): (usize, usize)| {
+            f32::from(power(beam, bin + 1).abs_diff(power(beam, bin - 1)))
+        };
+        let steepest = cells(1..299).map(gradient).fold(0.0, f32::max);
+        let mean =
+            cells(0..300).map(|(beam, bin)| f32::from(power(beam, bin))).sum::<f32>() / 15_000.0;
+        let score = |cell: (usize, usize)| {
+            (1.0 - gradient(cell) / steepest) * (f32::from(power(cell.0, cell.1)) - mean)
+        };
+        let mut wanted: Vec<_> = cells(1..299).collect();
+        wanted.sort_by(|a, b| score(*b).total_cmp(&score(*a)));
+        wanted.truncate(200);
+        wanted.sort_unstable();
+
+        let marks =
+            mark(&scan(power), &SensorSettings { min_range: 0.0, ..Default::default() }, 200);
+        assert_eq!(
+            marks.iter().map(|cell| (cell.beam.into(), cell.bin.into())).collect::<Vec<_>>(),
+            wanted
+        );
+    }
 }

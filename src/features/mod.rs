@@ -23,3 +23,15 @@ pub fn keep_strongest<T>(items: &mut Vec<T>, count: usize, strength: impl Fn(&T)
     let mut ties = 0..kept.iter().filter(|&&kept| kept == bar).count();
     items.retain(|item| strength(item) > bar || (strength(item) == bar && ties.next().is_some()));
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_strongest_keep_their_order_and_ties_go_to_the_first() {
+        let mut items = vec![(2, 'a'), (1, 'b'), (2, 'c'), (5, 'd'), (2, 'e')];
+        keep_strongest(&mut items, 3, |item| item.0.into());
+        assert_eq!(items, [(2, 'a'), (2, 'c'), (5, 'd')]);
+    }
+}

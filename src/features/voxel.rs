@@ -49,3 +49,23 @@ impl Voxel {
         })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_voxel_has_its_points_mean_time_but_never_spans_the_seam() {
+        let echo = |range, delay| Echo {
+            range,
+            direction: Vec2::x(),
+            delay,
+            doppler_sign: 1.0,
+            strength: range,
+        };
+        let echoes =
+            [echo(10.25, -0.125), echo(20.5, -0.1), echo(10.75, -0.0625), echo(10.5, 0.125)];
+        let merged = Echo { strength: 10.75, ..echo(10.5, -0.09375) };
+        assert_eq!(sample(&echoes, 1.0), [merged, echoes[1], echoes[3]]);
+    }
+}

@@ -1,5 +1,10 @@
 //! A scan as a blurred Cartesian image, drawn only where patches will be cut from it.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use std::f64::consts::TAU;
 
 use multiversion::multiversion;
@@ -47,7 +52,7 @@ impl Image {
         for &Place([column, row]) in centres {
             let tiles = [column / 256 - MARGIN, column / 256 + MARGIN].map(|edge| edge / TILE);
             for line in &mut wanted[row / 256 - MARGIN..=row / 256 + MARGIN] {
-                tiles.into_iter().for_each(|tile| line[tile] = true);
+                (line[tiles[0]], line[tiles[1]]) = (true, true);
             }
         }
         let mut pixels = vec![0; SIDE * SIDE];
@@ -66,10 +71,12 @@ impl Image {
             left[line * STRIDE..][..STRIDE].copy_from_slice(&pixels[..STRIDE]);
             right[line * STRIDE..][..STRIDE].copy_from_slice(&pixels[1..]);
         }
-        let along = |at: usize| blend(left[at].into(), right[at].into(), column as u16 % 256);
-        let mut patch = [0; PATCH * STRIDE];
-        for (at, pixel) in patch.iter_mut().enumerate() {
-            *pixel = blend(along(at), along(at + STRIDE), row as u16 % 256) as u8;
+        let (mut along, mut patch) = ([0; (PATCH + 1) * STRIDE], [0; PATCH * STRIDE]);
+        for at in 0..along.len() {
+            along[at] = blend(left[at].into(), right[at].into(), column as u16 % 256);
+        }
+        for at in 0..patch.len() {
+            patch[at] = blend(along[at], along[at + STRIDE], row as u16 % 256) as u8;
         }
         patch
     }
@@ -130,10 +137,11 @@ fn resample(power: &[u8], start: f64, step: f64, samples: &mut [u8]) {
 }
 
 /// Bytes are added in four 16-bit lanes, which a product then gathers in its top one.
+#[inline]
 fn sum_of_bytes(bytes: u128) -> u32 {
     const EVEN: u64 = 0x00ff_00ff_00ff_00ff;
-    let [low, high] =
-        [bytes as u64, (bytes >> 64) as u64].map(|half| (half & EVEN) + (half >> 8 & EVEN));
+    let pairs = |half: u64| (half & EVEN) + (half >> 8 & EVEN);
+    let (low, high) = (pairs(bytes as u64), pairs((bytes >> 64) as u64));
     ((low + high).wrapping_mul(0x0001_0001_0001_0001) >> 48) as u32
 }
 
@@ -163,9 +171,9 @@ fn draw(polar: &Polar, wanted: &[[bool; TILES]; SIDE], pixels: &mut [u8]) {
             }
             for lane in 0..TILE {
                 let along = (ranges[lane] & 255) as u16;
-                let [a, b] =
-                    [before[lane], after[lane]].map(|two| blend(two & 255, two >> 8, along));
-                piece[lane] = blend(a, b, across[lane]) as u8;
+                let on_spoke = |two: u16| blend(two & 255, two >> 8, along);
+                piece[lane] =
+                    blend(on_spoke(before[lane]), on_spoke(after[lane]), across[lane]) as u8;
             }
         }
     }
@@ -183,14 +191,55 @@ fn blur(pixels: &mut [u8]) {
     let mut ring = [[0u16; SIDE]; 3];
     for row in 0..SIDE {
         let line = &pixels[row * SIDE..][..SIDE];
-        for (sum, three) in ring[row % 3][1..].iter_mut().zip(line.windows(3)) {
-            *sum = u16::from(three[0]) + 2 * u16::from(three[1]) + u16::from(three[2]);
+        let sums = &mut ring[row % 3];
+        for column in 1..SIDE - 1 {
+            let at = |column: usize| u16::from(line[column]);
+            sums[column] = at(column - 1) + 2 * at(column) + at(column + 1);
         }
         if let Some(top) = row.checked_sub(2) {
-            let [a, b, c] = [top, top + 1, row].map(|row| &ring[row % 3]);
+            let (a, b, c) = (&ring[top % 3], &ring[(top + 1) % 3], &ring[row % 3]);
             for (column, pixel) in pixels[(top + 1) * SIDE..][..SIDE].iter_mut().enumerate() {
                 *pixel = ((a[column] + 2 * b[column] + c[column] + 8) >> 4) as u8;
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matching::samples::points;
+    use crate::radar::Spoke;
+
+    #[test]
+    fn patches_show_the_scene_whatever_the_bins_and_with_spokes_missing() {
+        let scene =
+            |point: Vec2| 128.0 + 60.0 * (point.x / 9.0).sin() + 60.0 * (point.y / 13.0).cos();
+        for (resolution, bins) in [(0.0438, 3768), (0.1736, 900), (0.02, 8000)] {
+            let spoke = |index: i32| {
+                let azimuth = 1.0 - TAU * f64::from(index) / 400.0;
+                let ray = Vec2::new(azimuth.cos(), azimuth.sin()) * resolution;
+                let power = (0..bins).map(|bin| scene(ray * (f64::from(bin) + 0.5)).round() as u8);
+                Spoke::new(index.into(), azimuth, resolution, power.collect())
+            };
+            let scan =
+                Scan::from_spokes((0..400).filter(|index| index % 7 != 3).map(spoke).collect());
+            let centres = points(100, 200.0, 1);
+            let places: Vec<_> = centres.iter().map(|centre| Place::of(*centre).unwrap()).collect();
+            let image = Image::new(&scan.unwrap(), 0.5, &places);
+            for (centre, place) in centres.iter().zip(places) {
+                let patch = image.patch(place);
+                for (column, row) in
+                    [(0, 0), (REACH, REACH), (PATCH - 1, 0), (PATCH - 1, PATCH - 1)]
+                {
+                    let offset = Vec2::new(column as f64, row as f64).add_scalar(-(REACH as f64));
+                    let error =
+                        f64::from(patch[row * STRIDE + column]) - scene((centre + offset) * 0.5);
+                    assert!(error.abs() < 3.0, "{error} at {centre}");
+                }
+            }
+        }
+        assert!(Place::of(Vec2::new(0.0, -250.0)).is_none());
+        assert_eq!(sum_of_bytes(u128::MAX), 16 * 255);
     }
 }

@@ -1,5 +1,10 @@
 //! Rigid motion keeps distances, so two true matches are as far apart in one scan as in the other.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use super::Pair;
 
 /// Pairs laid out for comparing one with all the others.
@@ -16,12 +21,15 @@ impl Distances {
 
     /// For each pair, by how much its distance from pair `index` differs between the scans.
     #[inline(always)]
-    pub fn changes(&self, index: usize) -> impl Iterator<Item = f32> {
-        let [a, b] = [0, 2].map(|first| {
-            let (xs, ys) = (&self.columns[first], &self.columns[first + 1]);
-            let (x0, y0) = (xs[index], ys[index]);
-            xs.iter().zip(ys).map(move |(x, y)| ((x - x0) * (x - x0) + (y - y0) * (y - y0)).sqrt())
-        });
-        a.zip(b).map(|(previous, current)| previous - current)
+    pub fn changes(&self, index: usize, changes: &mut [f32]) {
+        let size = changes.len();
+        let [a, b, c, d] = &self.columns;
+        let (a, b, c, d) = (&a[..size], &b[..size], &c[..size], &d[..size]);
+        let from = [a[index], b[index], c[index], d[index]];
+        let length = |x: f32, y: f32| (x * x + y * y).sqrt();
+        for other in 0..size {
+            changes[other] = length(a[other] - from[0], b[other] - from[1])
+                - length(c[other] - from[2], d[other] - from[3]);
+        }
     }
 }

@@ -7,6 +7,8 @@ pub mod local_map;
 pub mod nearest;
 pub mod orb;
 pub mod rsd;
+#[cfg(test)]
+pub mod samples;
 pub mod spectral;
 
 use crate::geometry::Vec2;
@@ -43,4 +45,21 @@ fn bearing_in_turns(x: f32, y: f32) -> f32 {
 #[inline(always)]
 fn rounded(value: f32) -> u32 {
     (value + 8_388_608.0).to_bits() & 0x3f_ffff
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_fast_bearing_is_the_arctangent() {
+        for point in samples::points(2000, 300.0, 1) {
+            let turns = f64::from(bearing_in_turns(point.x as f32, point.y as f32));
+            let error =
+                crate::geometry::wrap_angle(turns * std::f64::consts::TAU - point.y.atan2(point.x));
+            assert!((0.0..=1.0).contains(&turns) && error.abs().to_degrees() < 0.01, "{point}");
+        }
+        assert_eq!(bearing_in_turns(0.0, 0.0), 0.0);
+        assert_eq!([0.0, 0.6, 255.4, 4e6].map(rounded), [0, 1, 255, 4_000_000]);
+    }
 }

@@ -35,10 +35,14 @@ impl Neighbours {
         Self { starts, sorted }
     }
 
-    /// Each point within `radius` of `centre`: its index, and its offset from the centre.
-    pub fn within(&self, centre: Vec2, radius: f64) -> impl Iterator<Item = (usize, Vec2)> {
-        self.around(centre, radius)
-            .filter(move |(_, offset)| offset.norm_squared() <= radius * radius)
+    /// Visits each point within `radius` of `centre`: its index, and its offset from the centre.
+    #[inline]
+    pub fn within(&self, centre: Vec2, radius: f64, mut visit: impl FnMut(usize, Vec2)) {
+        self.around(centre, radius, |index, x, y| {
+            if x * x + y * y <= radius * radius {
+                visit(index, Vec2::new(x, y));
+            }
+        });
     }
 
     pub fn nearest(&self, centre: Vec2, radius: f64) -> Option<usize> {
@@ -46,18 +50,41 @@ impl Neighbours {
         let key =
             |index: usize, square: f64| u64::from((square as f32).to_bits()) << 32 | index as u64;
         let limit = key(0, radius * radius);
-        let keys = self.around(centre, radius).map(|(i, offset)| key(i, offset.norm_squared()));
-        let least = keys.fold(limit, u64::min);
+        let mut least = limit;
+        self.around(centre, radius, |index, x, y| least = least.min(key(index, x * x + y * y)));
         (least < limit).then_some(least as u32 as usize)
     }
 
-    fn around(&self, centre: Vec2, radius: f64) -> impl Iterator<Item = (usize, Vec2)> {
+    #[inline(always)]
+    fn around(&self, centre: Vec2, radius: f64, mut visit: impl FnMut(usize, f64, f64)) {
         let (left, right) = (cell(centre.x - radius), cell(centre.x + radius));
-        (cell(centre.y - radius)..cell(centre.y + radius) + 1)
-            .flat_map(move |row| {
-                let starts = &self.starts[row * SIDE..];
-                &self.sorted[starts[left] as usize..starts[right + 1] as usize]
-            })
-            .map(move |(index, point)| (*index, point - centre))
+        for row in cell(centre.y - radius)..cell(centre.y + radius) + 1 {
+            let starts = &self.starts[row * SIDE..];
+            for (index, point) in &self.sorted[starts[left] as usize..starts[right + 1] as usize] {
+                visit(*index, point.x - centre.x, point.y - centre.y);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matching::samples::points;
+
+    #[test]
+    fn the_grid_agrees_with_a_full_search_even_beyond_its_edge() {
+        let cloud = points(3000, 200.0, 1);
+        let neighbours = Neighbours::new(&cloud);
+        for centre in points(300, 220.0, 2) {
+            let distance = |index: &usize| (cloud[*index] - centre).norm();
+            let near: Vec<usize> =
+                (0..cloud.len()).filter(|index| distance(index) <= 5.0).collect();
+            let mut count = 0;
+            neighbours.within(centre, 5.0, |_, _| count += 1);
+            assert_eq!(count, near.len());
+            let nearest = near.into_iter().min_by(|a, b| distance(a).total_cmp(&distance(b)));
+            assert_eq!(neighbours.nearest(centre, 5.0), nearest);
+        }
     }
 }

@@ -5,6 +5,11 @@
 //! 0.26 m pixels until nothing under 0.5 m is left. Here the pixels are twice as large, and a patch
 //! of the same size in metres is centred between them, for a quarter of the work.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use multiversion::multiversion;
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
@@ -88,7 +93,7 @@ fn compare_pixels(image: &Image, centres: &[Place], pattern: &Pattern) -> Block 
     let mut block = Block([[0; LANES]; BYTES]);
     for (bytes, tests) in block.0.iter_mut().zip(&pattern.0) {
         for test in tests {
-            let [a, b] = test.map(|place| &pixels[usize::from(place)]);
+            let (a, b) = (&pixels[usize::from(test[0])], &pixels[usize::from(test[1])]);
             for lane in 0..LANES {
                 bytes[lane] = bytes[lane] << 1 | u8::from(a[lane] < b[lane]);
             }
@@ -134,14 +139,16 @@ struct Nearest {
 #[multiversion(targets("x86_64+avx512bw+avx512vl+avx512bitalg", "x86_64+avx2", "x86_64+ssse3"))]
 fn two_nearest(block: &Block, candidates: &[[u8; BYTES]]) -> Nearest {
     let mut nearest = Nearest { best: [255; LANES], second: [255; LANES], index: [0; LANES] };
-    for (index, candidate) in (0..).zip(candidates) {
+    for (index, candidate) in candidates.iter().enumerate() {
         let mut distances = [0u8; LANES];
-        for (bytes, theirs) in block.0.iter().zip(candidate) {
-            for (distance, ours) in distances.iter_mut().zip(bytes) {
-                *distance = distance.saturating_add((ours ^ theirs).count_ones() as u8);
+        for byte in 0..BYTES {
+            for lane in 0..LANES {
+                let differing = (block.0[byte][lane] ^ candidate[byte]).count_ones();
+                distances[lane] = distances[lane].saturating_add(differing as u8);
             }
         }
-        for (lane, distance) in distances.into_iter().enumerate() {
+        for lane in 0..LANES {
+            let (distance, index) = (distances[lane], index as u16);
             let best = nearest.best[lane];
             nearest.index[lane] = if distance < best { index } else { nearest.index[lane] };
             nearest.second[lane] = nearest.second[lane].min(best.max(distance));
@@ -149,4 +156,64 @@ fn two_nearest(block: &Block, candidates: &[[u8; BYTES]]) -> Nearest {
         }
     }
     nearest
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matching::samples::points;
+    use crate::radar::Spoke;
+    use rand::RngExt;
+
+    fn speckle() -> Scan {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let spoke = |index: i32| {
+            let power = (0..300).map(|_| random.random()).collect();
+            Spoke::new(index.into(), f64::from(index) * std::f64::consts::TAU / 400.0, 0.25, power)
+        };
+        Scan::from_spokes((0..400).map(spoke).collect()).unwrap()
+    }
+
+    #[test]
+    fn each_bit_compares_two_pixels() {
+        let places: Vec<_> = points(40, 90.0, 1).into_iter().filter_map(Place::of).collect();
+        let (image, pattern) = (Image::new(&speckle(), PIXEL, &places), Pattern::default());
+        let block = compare_pixels(&image, &places, &pattern);
+        for (lane, place) in places.into_iter().enumerate() {
+            let darker = |test: [u8; 2]| {
+                image.patch(place)[usize::from(test[0])] < image.patch(place)[usize::from(test[1])]
+            };
+            let plain = pattern.0.map(|tests| {
+                tests.into_iter().fold(0, |byte, test| byte << 1 | u8::from(darker(test)))
+            });
+            assert_eq!(block.0.map(|bytes| bytes[lane]), plain);
+        }
+    }
+
+    #[test]
+    fn matching_is_brute_force_with_the_ratio_test() {
+        let before = points(150, 45.0, 1);
+        let nudged = before.iter().zip(points(100, 0.3, 2)).map(|(point, nudge)| point + nudge);
+        let after: Vec<_> = nudged.chain(points(70, 45.0, 3)).collect();
+        let [before, after] =
+            [before, after].map(|points| Pattern::default().describe(&speckle(), &points, 1.0));
+        let plain = |previous: usize| {
+            let distance = |current| {
+                before
+                    .get(previous)
+                    .iter()
+                    .zip(after.get(current))
+                    .map(|(a, b)| (a ^ b).count_ones())
+                    .sum()
+            };
+            let mut ranked: Vec<(u32, usize)> =
+                (0..170).map(|current| (distance(current), current)).collect();
+            ranked.sort_unstable();
+            (4 * ranked[0].0 < 3 * ranked[1].0).then_some(Match { previous, current: ranked[0].1 })
+        };
+        let found = matches(&before, &after, 0.75, 1000);
+        assert_eq!(found, (0..150).filter_map(plain).collect::<Vec<_>>());
+        assert!(found.iter().filter(|found| found.previous == found.current).count() > 70);
+        assert_eq!(matches(&before, &after, 0.75, 10).len(), 10);
+    }
 }

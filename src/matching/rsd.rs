@@ -2,6 +2,11 @@
 //! lies around a landmark, slice by slice, starting from the densest slice so that it survives any
 //! rotation.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use multiversion::multiversion;
 use rustc_hash::FxHashSet;
 
@@ -10,9 +15,8 @@ use crate::geometry::{Vec2, perpendicular};
 use crate::radar::Echo;
 
 const SLICES: usize = 64;
-/// The densest direction is found to this fraction of a slice.
-const PARTS: usize = 2;
-const FINE: usize = SLICES * PARTS;
+/// The densest direction is found to half a slice.
+const FINE: usize = 2 * SLICES;
 /// Metres: the grid of the interpolated cloud.
 const CELL: f64 = 1.0;
 /// A larger cloud is thinned. The packed sums have room for no more.
@@ -54,8 +58,7 @@ pub fn describe(landmarks: impl Iterator<Item = Vec2>, cloud: &[Vec2]) -> Vec<De
     landmarks.map(describe).collect()
 }
 
-/// For each fine slice: the count, and the sums of distances and of their reciprocals, each on a
-/// scale of its own.
+/// For each fine slice, three sums in one integer, so that a point costs a single addition.
 #[multiversion(targets = "simd")]
 fn sums_by_slice(
     centre: [f32; 2],
@@ -63,34 +66,42 @@ fn sums_by_slice(
     ys: &[f32],
     slices: &mut [u32],
     terms: &mut [u64],
-) -> [[f32; 3]; FINE] {
-    // The three share one integer, of 12, 26 and 26 bits, so that a point costs a single addition.
-    for (((x, y), slice), term) in xs.iter().zip(ys).zip(&mut *slices).zip(&mut *terms) {
-        let (x, y) = (x - centre[0], y - centre[1]);
-        *slice = rounded(bearing_in_turns(x, y) * FINE as f32);
+) -> [u64; FINE] {
+    let (ys, slices, terms) = (&ys[..xs.len()], &mut slices[..xs.len()], &mut terms[..xs.len()]);
+    for point in 0..xs.len() {
+        let (x, y) = (xs[point] - centre[0], ys[point] - centre[1]);
+        slices[point] = rounded(bearing_in_turns(x, y) * FINE as f32);
         // Softened, or the landmark's own cell would rule a harmonic mean.
         let distance = (x * x + y * y + 1.0).sqrt().min(2000.0);
         let (length, reciprocal) = (rounded(8.0 * distance), rounded(16_000.0 / distance));
-        *term = 1 << 52 | u64::from(length) << 26 | u64::from(reciprocal);
+        terms[point] = 1 << 52 | u64::from(length) << 26 | u64::from(reciprocal);
     }
     let mut sums = [0; FINE];
-    for (&slice, &term) in slices.iter().zip(&*terms) {
-        sums[slice as usize % FINE] += term;
+    for point in 0..xs.len() {
+        sums[slices[point] as usize % FINE] += terms[point];
     }
-    sums.map(|sum| [52, 26, 0].map(|shift| ((sum >> shift) as i32 & 0x3ff_ffff) as f32))
+    sums
 }
 
-fn normalise(sums: &[[f32; 3]; FINE]) -> Descriptor {
+/// The count, and the sums of distances and of their reciprocals, each on a scale of its own.
+fn unpack(sum: u64) -> [f32; 3] {
+    let field = |shift: u32| ((sum >> shift) as i32 & 0x3ff_ffff) as f32;
+    [field(52), field(26), field(0)]
+}
+
+fn normalise(sums: &[u64; FINE]) -> Descriptor {
     let density = |middle: usize| {
-        let weights = [1.0, 2.0, 3.0, 4.0, 3.0, 2.0, 1.0].iter().zip(middle + FINE - 3..);
-        weights.map(|(weight, slice)| weight * sums[slice % FINE][0]).sum::<f32>() as u32
+        let count = |offset: usize| sums[(middle + FINE + offset - 3) % FINE] >> 52;
+        4 * count(3) + 3 * (count(2) + count(4)) + 2 * (count(1) + count(5)) + count(0) + count(6)
     };
-    let densest = (0..FINE).max_by_key(|&slice| density(slice)).unwrap_or(0);
+    let mut densest = (0, 0);
+    for slice in 0..FINE {
+        densest = densest.max((density(slice), slice));
+    }
     let mut rows = [[0.0; SLICES]; 3];
     for slice in 0..SLICES {
-        let parts = (0..PARTS).map(|part| sums[(densest + slice * PARTS + part) % FINE]);
-        let [count, total, reciprocals] =
-            parts.fold([0.0; 3], |a, b| [a[0] + b[0], a[1] + b[1], a[2] + b[2]]);
+        let first = densest.1 + 2 * slice;
+        let [count, total, reciprocals] = unpack(sums[first % FINE] + sums[(first + 1) % FINE]);
         if count > 0.0 {
             [rows[0][slice], rows[1][slice], rows[2][slice]] =
                 [count, total / count, count / reciprocals];
@@ -100,8 +111,8 @@ fn normalise(sums: &[[f32; 3]; FINE]) -> Descriptor {
     let mut descriptor = [0; 3 * SLICES];
     for (bytes, row) in descriptor.chunks_exact_mut(SLICES).zip(rows) {
         let scale = 64.0 * SLICES as f32 / row.iter().sum::<f32>().max(1e-9);
-        for (byte, value) in bytes.iter_mut().zip(row) {
-            *byte = rounded((value * scale).min(255.0)) as u8;
+        for slice in 0..SLICES {
+            bytes[slice] = rounded((row[slice] * scale).min(255.0)) as u8;
         }
     }
     descriptor
@@ -115,8 +126,8 @@ pub fn unary_matches(previous: &[Descriptor], current: &[Descriptor]) -> Vec<Mat
         let mut best = (u32::MAX, None);
         for (candidate, descriptor) in previous.iter().enumerate() {
             let mut difference = 0;
-            for (&a, &b) in wanted.iter().zip(descriptor) {
-                difference += (i32::from(a) - i32::from(b)).unsigned_abs();
+            for at in 0..3 * SLICES {
+                difference += (i32::from(wanted[at]) - i32::from(descriptor[at])).unsigned_abs();
             }
             if difference < best.0 {
                 best = (difference, Some(candidate));
@@ -125,4 +136,57 @@ pub fn unary_matches(previous: &[Descriptor], current: &[Descriptor]) -> Vec<Mat
         matches.extend(best.1.map(|previous| Match { previous, current: index }));
     }
     matches
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Pose2;
+    use crate::matching::samples::points;
+
+    #[test]
+    fn most_landmarks_are_recognised_after_any_motion() {
+        let cloud = points(400, 60.0, 1);
+        let moved: Vec<_> =
+            cloud.iter().map(|point| Pose2::new(30.0, -8.0, 3.02).apply(*point)).collect();
+        let [before, after] = [&cloud, &moved].map(|cloud| describe(cloud.iter().copied(), cloud));
+        let matches = unary_matches(&before, &after);
+        let right = matches.iter().filter(|found| found.previous == found.current).count();
+        assert!(right > 200, "{right}");
+
+        let difference = |a: &Descriptor, b: &Descriptor| {
+            a.iter().zip(b).map(|(a, b)| u32::from(a.abs_diff(*b))).sum::<u32>()
+        };
+        for found in matches.iter().step_by(10) {
+            let plain =
+                (0..400).min_by_key(|&index| difference(&before[index], &after[found.current]));
+            assert_eq!(Some(found.previous), plain);
+        }
+    }
+
+    #[test]
+    fn a_slices_packed_sums_do_not_overflow_into_each_other() {
+        for (x, length, reciprocal) in [(0.0, 8.0, 16_000.0), (1e5, 16_000.0, 8.0)] {
+            let (xs, ys) = ([x; MOST_POINTS], [0.0; MOST_POINTS]);
+            let sums =
+                sums_by_slice([0.0; 2], &xs, &ys, &mut [0; MOST_POINTS], &mut [0; MOST_POINTS]);
+            assert_eq!(
+                unpack(sums[0]),
+                [1.0, length, reciprocal].map(|term| term * MOST_POINTS as f32)
+            );
+        }
+    }
+
+    #[test]
+    fn interpolation_thins_near_echoes_and_widens_far_ones() {
+        let echo = |range| Echo {
+            range,
+            direction: Vec2::x(),
+            delay: 0.0,
+            doppler_sign: 1.0,
+            strength: 0.0,
+        };
+        assert_eq!(interpolate(&[echo(5.2), echo(5.7)], 0.02).len(), 1);
+        assert_eq!(interpolate(&[echo(200.0)], 0.02).len(), 4);
+    }
 }

@@ -1,6 +1,11 @@
 //! Cen and Newman's choice among proposed matches (Algorithm 2): the largest set that keeps its
 //! shape, read from the principal eigenvector of the matches' pairwise compatibility.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use multiversion::multiversion;
 use rustc_hash::FxHashSet;
 
@@ -39,9 +44,12 @@ pub fn select(proposed: &[Match], pairs: &[Pair], tolerance: f64, share: f64) ->
 fn compatibilities(distances: &Distances, size: usize, tolerance: f32) -> Vec<u8> {
     let square = tolerance * tolerance;
     let mut matrix = vec![0; size * size];
-    for (index, row) in matrix.chunks_exact_mut(size).enumerate() {
-        for (cell, change) in row.iter_mut().zip(distances.changes(index)) {
-            *cell = rounded(255.0 * square / (square + change * change)) as u8;
+    let mut changes = vec![0.0; size];
+    for index in 0..size {
+        let (row, changes) = (&mut matrix[index * size..][..size], &mut changes[..size]);
+        distances.changes(index, changes);
+        for other in 0..size {
+            row[other] = rounded(255.0 * square / (square + changes[other] * changes[other])) as u8;
         }
     }
     matrix
@@ -68,7 +76,55 @@ fn principal_eigenvector(matrix: &[u8], size: usize) -> Vec<i32> {
 
 #[multiversion(targets = "simd")]
 fn multiply(matrix: &[u8], vector: &[i16], product: &mut [i32]) {
-    for (row, sum) in matrix.chunks_exact(vector.len()).zip(product) {
-        *sum = row.iter().zip(vector).map(|(&a, &b)| i32::from(a) * i32::from(b)).sum();
+    let size = vector.len();
+    for index in 0..size {
+        let (row, mut sum) = (&matrix[index * size..][..size], 0);
+        for column in 0..size {
+            sum += i32::from(row[column]) * i32::from(vector[column]);
+        }
+        product[index] = sum;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Pose2;
+    use crate::matching::samples;
+
+    const STEP: Pose2 = Pose2 { x: 20.0, y: -5.0, yaw: 2.5 };
+
+    #[test]
+    fn the_eigenvector_is_that_of_the_plain_matrix() {
+        let pairs = samples::pairs(STEP, 30, 45, 0.3, 1);
+        let plain = nalgebra::DMatrix::from_fn(75, 75, |i, j| {
+            let (a, b) = (pairs[i], pairs[j]);
+            1.0 / (1.0
+                + ((a.previous - b.previous).norm() - (a.current - b.current).norm()).powi(2))
+        })
+        .symmetric_eigen();
+        let wanted = plain.eigenvectors.column(plain.eigenvalues.imax());
+        let found = principal_eigenvector(&compatibilities(&Distances::new(&pairs), 75, 1.0), 75);
+        let found = nalgebra::DVector::from_iterator(75, found.into_iter().map(f64::from));
+        assert!(found.normalize().dot(&wanted).abs() > 0.9999);
+    }
+
+    #[test]
+    fn the_true_matches_are_selected_once_each_up_to_the_share() {
+        let mut pairs = samples::pairs(STEP, 40, 160, 0.1, 2);
+        let mut proposed: Vec<_> =
+            (0..200).map(|index| Match { previous: index, current: index }).collect();
+        pairs.extend_from_within(..);
+        proposed.extend_from_within(..);
+        let selected = select(&proposed, &pairs, 0.3, 0.5);
+        let miss = |found: &Match| {
+            (pairs[found.current].previous - STEP.apply(pairs[found.current].current)).norm()
+        };
+        assert!(
+            selected.len() == 40 && selected.iter().all(|found| miss(found) < 0.2),
+            "{}",
+            selected.len()
+        );
+        assert_eq!(select(&proposed, &pairs, 0.3, 0.05).len(), 20);
     }
 }

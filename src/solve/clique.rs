@@ -1,6 +1,11 @@
 //! The largest set of matches that all agree with each other: a maximum clique, found exactly by
 //! branch and bound with a colouring bound, unless that takes more than a fixed amount of work.
 
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
 use multiversion::multiversion;
 
 use crate::matching::Pair;
@@ -57,16 +62,22 @@ impl Graph {
 fn join(distances: &Distances, size: usize, tolerance: f32) -> Vec<u64> {
     let mut flags = vec![0u8; size.next_multiple_of(64)];
     let mut bits = Vec::with_capacity(size * size.div_ceil(64));
+    let mut changes = vec![0.0; size];
     for vertex in 0..size {
-        for (flag, change) in flags.iter_mut().zip(distances.changes(vertex)) {
-            *flag = u8::from(change.abs() <= tolerance);
+        let (row, changes) = (&mut flags[..size], &mut changes[..size]);
+        distances.changes(vertex, changes);
+        for other in 0..size {
+            row[other] = u8::from(changes[other].abs() <= tolerance);
         }
-        flags[vertex] = 0;
-        for word in flags.as_chunks::<8>().0.as_chunks::<8>().0 {
-            // The product gathers the low bits of eight bytes in its top byte.
-            let pack =
-                |bytes| (u64::from_le_bytes(bytes).wrapping_mul(0x0102_0408_1020_4080) >> 56) as u8;
-            bits.push(u64::from_le_bytes(word.map(pack)));
+        row[vertex] = 0;
+        for eights in flags.as_chunks::<8>().0.as_chunks::<8>().0 {
+            let mut word = 0;
+            for byte in 0..8 {
+                // The product gathers the low bits of eight bytes in its top byte.
+                let gathered = u64::from_le_bytes(eights[byte]).wrapping_mul(0x0102_0408_1020_4080);
+                word |= gathered >> 56 << (8 * byte);
+            }
+            bits.push(word);
         }
     }
     bits
@@ -135,13 +146,64 @@ impl Search<'_> {
                     let bit = free[word].trailing_zeros() as usize;
                     free[word] ^= 1 << bit;
                     uncoloured[word] ^= 1 << bit;
-                    let joined = &self.graph.row(64 * word + bit)[word..];
-                    free[word..].iter_mut().zip(joined).for_each(|(free, joined)| *free &= !joined);
+                    let joined = self.graph.row(64 * word + bit);
+                    for later in word..free.len() {
+                        free[later] &= !joined[later];
+                    }
                     coloured.push((64 * word + bit, colours));
                 }
             }
         }
         self.work += (coloured.len() + 1) * (candidates.len() + 4);
         coloured
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Pose2;
+    use crate::matching::samples::pairs;
+
+    fn agree(a: &Pair, b: &Pair, tolerance: f64) -> bool {
+        ((a.previous - b.previous).norm() - (a.current - b.current).norm()).abs() <= tolerance
+    }
+
+    fn is_clique(pairs: &[Pair], chosen: &[usize], tolerance: f64) -> bool {
+        chosen.iter().all(|&a| chosen.iter().all(|&b| agree(&pairs[a], &pairs[b], tolerance)))
+    }
+
+    /// Tries every clique.
+    fn brute_force(pairs: &[Pair], tolerance: f64) -> usize {
+        let starting_with = |first: usize| {
+            let rest =
+                pairs[first + 1..].iter().filter(|other| agree(&pairs[first], other, tolerance));
+            1 + brute_force(&rest.copied().collect::<Vec<_>>(), tolerance)
+        };
+        (0..pairs.len()).map(starting_with).max().unwrap_or(0)
+    }
+
+    #[test]
+    fn the_clique_is_as_large_as_brute_force_finds() {
+        for seed in 0..150 {
+            let (count, tolerance) =
+                [(seed as usize % 19, 60.0), (30, 35.0), (130, 10.0)][seed as usize % 3];
+            let pairs = pairs(Pose2::IDENTITY, 0, count, 0.0, seed);
+            let found = largest_consistent(&pairs, tolerance);
+            assert!(is_clique(&pairs, &found, tolerance + 1e-4));
+            assert_eq!(found.len(), brute_force(&pairs, tolerance), "seed {seed}");
+        }
+    }
+
+    #[test]
+    fn a_graph_too_dense_to_search_still_gives_a_clique_within_the_budget() {
+        let pairs = pairs(Pose2::IDENTITY, 800, 0, 1.2, 1);
+        let graph = Graph::consistent(&pairs, 1.5);
+        let mut search = Search { graph: &graph, best: Vec::new(), chosen: Vec::new(), work: 0 };
+        search.extend(graph.everything());
+        assert!((BUDGET..BUDGET + 20_000).contains(&search.work), "{}", search.work);
+
+        let found = largest_consistent(&pairs, 1.5);
+        assert!(found.len() > 250 && is_clique(&pairs, &found, 1.5001), "{}", found.len());
     }
 }

@@ -27,3 +27,38 @@ pub fn conforming(arcs: &[Pose2], lower: f64, upper: f64) -> Vec<usize> {
     order.truncate(arcs.len() - beyond(1.0 - upper));
     order.split_off(beyond(lower).min(order.len()))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::{Twist, Vec2};
+    use crate::matching::samples::assert_near;
+
+    #[test]
+    fn one_landmark_gives_the_step_straight_turning_reversing_or_at_rest() {
+        for (vx, yaw_rate) in
+            [(0.0, 0.0), (2.0, 0.0), (2.0, 0.2), (2.0, -0.2), (-1.0, 0.1), (0.0, 0.3)]
+        {
+            let step = Twist { vx, vy: 0.0, yaw_rate }.over(1.0);
+            for current in [Vec2::new(30.0, 0.0), Vec2::new(-20.0, 0.0), Vec2::new(9.0, -40.0)] {
+                assert_near(
+                    arc(&Pair { previous: step.apply(current), current }),
+                    step,
+                    1e-9,
+                    1e-9,
+                );
+            }
+        }
+        let abeam = Pair { previous: Vec2::new(1.0, 9.0), current: Vec2::new(-1.0, 9.0) };
+        assert_eq!(arc(&abeam), Pose2::new(2.0, 0.0, 0.0));
+    }
+
+    #[test]
+    fn even_quantiles_keep_the_middle_of_any_count() {
+        for (count, wanted) in [(0, 0..0), (1, 0..1), (9, 3..6), (20, 7..13), (21, 7..14)] {
+            let arcs: Vec<_> =
+                (0..count).map(|rank| Pose2::new(0.0, 0.0, f64::from(rank) / 100.0)).collect();
+            assert_eq!(conforming(&arcs, 0.35, 0.65), wanted.collect::<Vec<_>>());
+        }
+    }
+}

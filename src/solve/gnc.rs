@@ -53,3 +53,19 @@ pub fn rotation(pairs: &[Pair], bound: f64) -> Option<f64> {
     }
     Some(yaw)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matching::samples::pairs;
+
+    #[test]
+    fn outliers_do_not_move_the_rotation() {
+        for (seed, outliers) in (0..20).zip([0, 60].into_iter().cycle()) {
+            let step = Pose2::new(30.0, 4.0, seed as f64 - 9.5);
+            let yaw = rotation(&pairs(step, 100, outliers, 0.1, seed), 0.75).unwrap();
+            assert!((yaw - step.yaw).abs().to_degrees() < 0.05, "seed {seed}: {yaw}");
+        }
+        assert_eq!(rotation(&[], 0.75), None);
+    }
+}

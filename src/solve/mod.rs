@@ -9,7 +9,3 @@ pub mod smoother;
 pub mod surfel;
 pub mod svd;
 pub mod weighted;
-
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

@@ -32,3 +32,34 @@ pub fn residuals(pairs: &[Pair], step: Pose2) -> impl Iterator<Item = Vec2> {
     let (rotation, shift) = (step.rotation(), step.translation());
     pairs.iter().map(move |pair| pair.previous - rotation * pair.current - shift)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Mat2;
+    use crate::matching::samples::{assert_near, pairs};
+
+    #[test]
+    fn the_closed_form_is_the_singular_value_decomposition() {
+        for (seed, yaw) in [(1, 0.0), (2, 0.3), (3, -3.1)] {
+            let step = Pose2::new(2.0, -1.0, yaw);
+            assert_near(fit(&pairs(step, 2, 0, 0.0, seed)).unwrap(), step, 1e-9, 1e-9);
+
+            let noisy = pairs(step, 20, 5, 1.0, seed);
+            let moment: Mat2 =
+                noisy.iter().map(|pair| pair.previous * pair.current.transpose()).sum();
+            let svd = moment.svd(true, true);
+            let yaw = rotation(noisy.into_iter().map(|pair| (pair, 1.0))).unwrap();
+            assert!(
+                (Pose2::new(0.0, 0.0, yaw).rotation() - svd.u.unwrap() * svd.v_t.unwrap()).norm()
+                    < 1e-9
+            );
+        }
+    }
+
+    #[test]
+    fn one_point_or_none_fixes_nothing() {
+        let pair = Pair { previous: Vec2::x(), current: Vec2::y() };
+        assert_eq!([fit(&[]), fit(&[pair]), fit(&[pair, pair])], [None; 3]);
+    }
+}

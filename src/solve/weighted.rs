@@ -52,3 +52,27 @@ impl NormalEquations {
         Some(inverse * self.scatter * inverse)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Vec2;
+    use crate::matching::samples::{assert_near, pairs};
+
+    #[test]
+    fn errors_in_an_uncertain_direction_and_outliers_are_discounted() {
+        let truth = Pose2::new(2.0, 1.0, 0.5);
+        let mut step = truth * Pose2::new(0.2, -0.2, 0.003);
+        for _ in 0..8 {
+            let mut equations = NormalEquations::new(step);
+            for (index, mut pair) in pairs(truth, 60, 20, 0.0, 1).into_iter().enumerate() {
+                let mut sigmas = Vec2::repeat(0.1);
+                sigmas[index % 2] = 10.0;
+                pair.current[index % 2] += 1.0;
+                equations.add(pair, Mat2::from_diagonal(&sigmas.component_mul(&sigmas)), 1.0);
+            }
+            step = equations.solve().unwrap();
+        }
+        assert_near(step, truth, 0.002, 0.002);
+    }
+}

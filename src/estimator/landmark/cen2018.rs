@@ -3,18 +3,16 @@
 
 use super::Fit;
 use super::settings::FrontSettings;
-use super::view::View;
+use super::view::{NEAR, View};
 use crate::features::keep_strongest;
 use crate::geometry::Pose2;
 use crate::matching::{Match, Pair, rsd, spectral};
 use crate::radar::{Echo, SensorSettings};
-use crate::solve::{knob, svd};
+use crate::solve::svd;
 
 /// Metres by which a distance may change between matches by descriptor, and by nearness.
 const COARSE_TOLERANCE: f64 = 1.0;
 const FINE_TOLERANCE: f64 = 0.3;
-/// Metres. No nearest neighbour beyond this would be selected.
-const NEAR: f64 = 1.5;
 
 /// The descriptors of some of a scan's landmarks. Close neighbours would have much the same.
 pub struct Described {
@@ -48,12 +46,8 @@ pub fn align(
         found.current = current.landmarks[found.current];
     }
     let pairs = view.pairs(&proposed);
-    let matches =
-        spectral::select(&proposed, &pairs, knob("CT", COARSE_TOLERANCE), settings.spectral_share);
+    let matches = spectral::select(&proposed, &pairs, COARSE_TOLERANCE, settings.spectral_share);
     let mut step = svd::fit(&view.pairs(&matches))?;
-    if knob("DEBUG", 0.0) > 0.0 {
-        eprintln!("coarse {} of {} {step:.3?}", matches.len(), proposed.len());
-    }
     if settings.refine {
         for width in [4.0, 2.0, 1.0, 1.0] {
             step = view.weigh(matches.iter().copied(), step, width).solve()?;
@@ -62,24 +56,19 @@ pub fn align(
     Some((step, matches.len() as f64 / proposed.len() as f64))
 }
 
-/// Steps 1 to 3: the dense matches, and the matched share of step 1, the paper's measure of trust.
-pub fn associate(
-    view: &mut View,
-    described: [&Described; 2],
-    settings: &FrontSettings,
-) -> Option<(Vec<Match>, f64)> {
-    let (mut step, share) = align(view, described, settings)?;
+/// Step 3: the dense matches among the nearest neighbours under an alignment.
+pub fn associate(view: &mut View, mut step: Pose2, settings: &FrontSettings) -> Vec<Match> {
     if settings.refine {
         // Nearest neighbours along a wall confirm whatever alignment they are given.
         view.correct_for(step);
-        step = view.settle(step, 12)?.0;
+        step = view.settle(step, 12).map_or(step, |(settled, _)| settled);
     }
-    let proposed: Vec<Match> = view.nearest(step, NEAR).collect();
-    let pairs = view.pairs(&proposed);
-    Some((
-        spectral::select(&proposed, &pairs, knob("FT", FINE_TOLERANCE), settings.spectral_share),
-        share,
-    ))
+    select(view, &view.nearest(step, NEAR).collect::<Vec<_>>(), settings)
+}
+
+/// Those of the proposed matches that keep their shape.
+pub fn select(view: &View, proposed: &[Match], settings: &FrontSettings) -> Vec<Match> {
+    spectral::select(proposed, &view.pairs(proposed), FINE_TOLERANCE, settings.spectral_share)
 }
 
 /// Step 4. Every match counts: the paper removes no outliers.

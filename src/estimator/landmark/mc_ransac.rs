@@ -50,11 +50,17 @@ fn residual(echoes: &[&Echo; 2], interval: f64, beta: f64, twist: &Vec3) -> (Vec
     let [previous, current] = [0, 1].map(|i| echoes[i].point() + doppler[i] * twist.xy());
     let time = interval + echoes[1].delay - echoes[0].delay;
 
-    // The exponential of the twist, with one sine and cosine: this is the solver's inner loop.
+    // The exponential of the twist, by a series where it can be: this is the solver's inner loop.
     let half_turn = twist.z * time / 2.0;
-    let (sin, cos) = half_turn.sin_cos();
+    let square = half_turn * half_turn;
+    let (sinc, cos) = if square < 0.01 {
+        (1.0 - square / 6.0 * (1.0 - square / 20.0), 1.0 - square / 2.0 * (1.0 - square / 12.0))
+    } else {
+        (half_turn.sin() / half_turn, half_turn.cos())
+    };
+    let sin = sinc * half_turn;
     let half = Mat2::new(cos, -sin, sin, cos);
-    let chord = half * if half_turn.abs() < 1e-8 { time } else { time * sin / half_turn };
+    let chord = half * (time * sinc);
     let (turned, shift) = (half * half * current, chord * twist.xy());
 
     let by_velocity = chord + half * half * doppler[1] - doppler[0];

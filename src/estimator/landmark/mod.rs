@@ -9,6 +9,9 @@ mod mc_ransac;
 mod orora;
 mod ransac;
 mod settings;
+mod sharpen;
+#[cfg(test)]
+mod tests;
 mod trust;
 mod view;
 
@@ -17,7 +20,7 @@ use std::sync::Arc;
 pub use settings::LandmarkSettings;
 use settings::{Detector, Matcher};
 use tracing::trace_span;
-use view::{Landmarks, View};
+use view::{Landmarks, NEAR, View};
 
 use super::{
     AnyEstimator, Estimator, EstimatorName, EstimatorSettings, Mark, Motion, Outcome, Prior, Role,
@@ -28,13 +31,15 @@ use crate::features::{self, COARSEST_BIN, cen2019, keep_strongest, voxel};
 use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, nanoseconds};
 use crate::matching::{Match, orb};
 use crate::radar::{Echo, Peak, Scan, SensorSettings, Spoke};
-use crate::solve::knob;
+use crate::solve::svd;
 
 const FEWEST_LANDMARKS: usize = 20;
 const FEWEST_MATCHES: usize = 8;
 const FEWEST_INLIERS: usize = 4;
 /// More ORB matches, as at a standstill, would cost time and add nothing.
 const MOST_ORB_MATCHES: usize = 500;
+/// Cen and Newman's matched share, under which an estimate is in doubt.
+const LEAST_SHARE: f64 = 0.05;
 const MOST_DESCRIBED: usize = 600;
 
 pub fn build(settings: &EstimatorSettings) -> Arc<dyn AnyEstimator> {
@@ -60,7 +65,7 @@ pub fn align(
     let (step, _) = cen2018::align(&view, [&previous.1, &current.1], &Default::default())?;
     view.correct_for(step);
     let (step, _) = view.settle(step, 12)?;
-    trust::judge(&view, step).ok().map(|_| step)
+    trust::judge(&view, step, None).ok().filter(|trust| trust.doubt.is_none()).map(|_| step)
 }
 
 /// A solver's answer.
@@ -127,16 +132,17 @@ impl Estimator for LandmarkEstimator {
         keep_strongest(&mut echoes, self.settings.landmark.max_landmarks, |echo| echo.strength);
 
         let descriptors = match self.matcher {
-            Matcher::Spectral => Descriptors::Radial(cen2018::describe(
-                &echoes,
-                &self.sensor,
-                knob("MD", MOST_DESCRIBED as f64) as usize,
-            )),
+            Matcher::Spectral => {
+                Descriptors::Radial(cen2018::describe(&echoes, &self.sensor, MOST_DESCRIBED))
+            }
             Matcher::Orb => {
                 let points: Vec<Vec2> = echoes.iter().map(Echo::point).collect();
                 Descriptors::Orb(self.pattern.describe(scan, &points, unit))
             }
         };
+        if self.settings.landmark.refine {
+            sharpen::sharpen(&mut echoes, self.sensor.beam_width.to_radians(), scan.period);
+        }
         let landmarks = Landmarks::new(scan.stamp, scan.period, echoes, &self.sensor);
         Frame { unit, landmarks, descriptors }
     }
@@ -197,26 +203,26 @@ impl LandmarkEstimator {
             return Err("the radar's range has changed");
         }
         let to_metres = Mat3::from_diagonal(&Vec3::new(unit, unit, 1.0));
-        let twist = prior.twist.unwrap_or_default();
-        let twist = Twist { vx: twist.vx / unit, vy: twist.vy / unit, ..twist };
+        let twist = prior.twist.map(|t| Twist { vx: t.vx / unit, vy: t.vy / unit, ..t });
         let axle = Pose2::new(prior.base.x / unit, prior.base.y / unit, prior.base.yaw);
-        let mut view = View::new([&previous.landmarks, &current.landmarks], &self.sensor, twist);
+        let scans = [&previous.landmarks, &current.landmarks];
+        let mut view = View::new(scans, &self.sensor, twist.unwrap_or_default());
+        let expected = twist.map(|twist| twist.over(view.interval()));
 
-        let matches =
+        let (mut matches, share) =
             trace_span!("match").in_scope(|| self.associate(&mut view, previous, current));
         account.matches = matches.len();
-        if matches.len() < FEWEST_MATCHES {
-            return Err("too few landmarks match");
+        let mut fit = self.solve(&view, &matches, axle)?;
+        if self.settings.landmark.refine {
+            if let Some(rival) = expected.and_then(|step| trust::rival(&view, fit.step, step)) {
+                matches = self.associate_near(&mut view, matches, rival);
+                fit = self.solve(&view, &matches, axle)?;
+            }
+            if view.correct_for(fit.step) {
+                fit = self.solve(&view, &matches, axle)?;
+            }
         }
-        let solve = |view: &View| {
-            let fit = trace_span!("solve").in_scope(|| self.solve(view, &matches, axle));
-            fit.filter(|fit| fit.inliers.len() >= FEWEST_INLIERS).ok_or(trust::NO_AGREEMENT)
-        };
-        let mut fit = solve(&view)?;
-        if view.correct_for(fit.step) && self.settings.landmark.refine {
-            fit = solve(&view)?;
-        }
-        let trust = trace_span!("judge").in_scope(|| trust::judge(&view, fit.step))?;
+        let trust = trace_span!("judge").in_scope(|| trust::judge(&view, fit.step, expected))?;
 
         account.inliers = fit.inliers.len();
         account.marks.iter_mut().zip(&view.current).for_each(|(mark, at)| mark.point = at * unit);
@@ -224,32 +230,53 @@ impl LandmarkEstimator {
         fit.inliers.iter().for_each(|&i| account.marks[matches[i].current].role = Role::Inlier);
         Ok(Motion {
             since: previous.landmarks.stamp,
-            step: Pose2::new(fit.step.x * unit, fit.step.y * unit, fit.step.yaw),
+            step: Pose2::new(trust.step.x * unit, trust.step.y * unit, trust.step.yaw),
             covariance: to_metres * trust.covariance * to_metres,
-            doubt: trust.doubt,
+            doubt: trust.doubt.or((share < LEAST_SHARE).then_some("few descriptors match")),
         })
     }
 
-    fn associate(&self, view: &mut View, previous: &Frame, current: &Frame) -> Vec<Match> {
+    /// The matches, and the matched share where the matcher measures one.
+    fn associate(&self, view: &mut View, previous: &Frame, current: &Frame) -> (Vec<Match>, f64) {
         let settings = &self.settings.landmark;
         match (&previous.descriptors, &current.descriptors) {
             (Descriptors::Radial(previous), Descriptors::Radial(current)) => {
-                cen2018::associate(view, [previous, current], settings).unwrap_or_default().0
+                let aligned = cen2018::align(view, [previous, current], settings);
+                aligned
+                    .map(|(step, share)| (cen2018::associate(view, step, settings), share))
+                    .unwrap_or_default()
             }
             (Descriptors::Orb(previous), Descriptors::Orb(current)) => {
-                orb::matches(previous, current, settings.orb_ratio, MOST_ORB_MATCHES)
+                let matches = orb::matches(previous, current, settings.orb_ratio, MOST_ORB_MATCHES);
+                // Cen and Newman's solver relies on their selection to keep outliers from it.
+                let select = self.solver == EstimatorName::Cen2018;
+                (if select { cen2018::select(view, &matches, settings) } else { matches }, 1.0)
             }
-            _ => Vec::new(),
+            _ => Default::default(),
         }
     }
 
-    fn solve(&self, view: &View, matches: &[Match], axle: Pose2) -> Option<Fit> {
+    /// The matches again, now that the motion is known to be near `step`.
+    fn associate_near(&self, view: &mut View, mut matches: Vec<Match>, step: Pose2) -> Vec<Match> {
+        if self.matcher == Matcher::Spectral {
+            return cen2018::associate(view, step, &self.settings.landmark);
+        }
+        let pairs = view.pairs(&matches);
+        let mut misses = svd::residuals(&pairs, step);
+        matches.retain(|_| misses.next().is_some_and(|miss| miss.norm() < NEAR));
+        matches
+    }
+
+    fn solve(&self, view: &View, matches: &[Match], axle: Pose2) -> Result<Fit, &'static str> {
+        if matches.len() < FEWEST_MATCHES {
+            return Err("too few landmarks match");
+        }
+        let _stage = trace_span!("solve").entered();
         let (pairs, settings) = (view.pairs(matches), &self.settings);
-        match self.solver {
-            EstimatorName::CcSvd => constant_curvature::by_svd(&pairs, axle, &settings.curvature),
-            EstimatorName::CcMeans => {
-                constant_curvature::by_means(&pairs, axle, &settings.curvature)
-            }
+        let (curvature, refine) = (&settings.curvature, settings.landmark.refine);
+        let fit = match self.solver {
+            EstimatorName::CcSvd => constant_curvature::by_svd(&pairs, axle, curvature, refine),
+            EstimatorName::CcMeans => constant_curvature::by_means(&pairs, axle, curvature, refine),
             EstimatorName::Ransac => ransac::solve(&pairs, &settings.ransac),
             EstimatorName::McRansac => {
                 let echoes: Vec<_> = matches.iter().map(|found| view.echoes(found)).collect();
@@ -257,6 +284,7 @@ impl LandmarkEstimator {
             }
             EstimatorName::Orora => orora::solve(&pairs, &settings.orora),
             _ => cen2018::solve(&pairs),
-        }
+        };
+        fit.filter(|fit| fit.inliers.len() >= FEWEST_INLIERS).ok_or(trust::NO_AGREEMENT)
     }
 }

@@ -1,38 +1,89 @@
 //! How far a step can be trusted, whichever solver found it.
+//!
+//! A solver's own inliers cannot tell: they agree just as well when they all lie on a lorry, or
+//! along a tunnel's wall. So each step is checked against all the landmarks of both scans.
 
 use super::view::View;
-use crate::geometry::{Mat3, Pose2, independent};
-use crate::solve::knob;
+use crate::geometry::{Mat3, Pose2, Vec2, Vec3, independent};
+
+pub const NO_AGREEMENT: &str = "the matches do not agree on a motion";
+
+/// Overlap beyond chance, as a share of what is possible. Real streets give 0.25 to 0.5.
+const LEAST_AGREEMENT: f64 = 0.08;
+const FAIR_AGREEMENT: f64 = 0.15;
+/// However small the scene, this many districts must agree.
+const FEWEST_DISTRICTS: f64 = 2.5;
+/// Metres by which the scan is slid to see whether a direction is fixed.
+const SLIDE: f64 = 3.0;
+/// The share of the overlap that sliding must destroy. Real streets give 0.5 to 0.9, and simulated
+/// tunnels, with their traffic, up to 0.3.
+const LEAST_CONTRAST: f64 = 0.33;
+const FAIR_CONTRAST: f64 = 0.38;
+/// Neighbouring landmarks err together, the more so the lower the contrast. Standard deviations are
+/// multiplied by this over the contrast; calibrated on simulated city, highway and open country.
+const INFLATION: f64 = 3.3;
+/// Metres a second: the standard deviation of a speed that the scene leaves free.
+const FREE_SPEED: f64 = 12.0;
+/// Metres from the expected step beyond which a step is a surprise.
+const SURPRISE: f64 = 0.5;
 
 pub struct Trust {
+    /// The step that was judged, but as expected in a direction that the scene leaves free.
+    pub step: Pose2,
     pub covariance: Mat3,
     pub doubt: Option<&'static str>,
 }
 
-pub const NO_AGREEMENT: &str = "the matches do not agree on a motion";
+/// A step near `expected` that explains the scans better than a surprising `step` does, as when the
+/// matches have followed traffic.
+pub fn rival(view: &View, step: Pose2, expected: Pose2) -> Option<Pose2> {
+    let differs = |other: &Pose2| step.between(other).translation().norm() > SURPRISE;
+    let (rival, _) = view.settle(Some(expected).filter(differs)?, 6)?;
+    (differs(&rival) && view.overlap(rival) > view.overlap(step)).then_some(rival)
+}
 
-/// Metres within which two landmarks coincide.
-const COINCIDENT: f64 = 0.5;
+pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust, &'static str> {
+    let (settled, equations) = view.settle(step, 4).ok_or(NO_AGREEMENT)?;
+    let overlap = view.overlap(settled);
+    let nearby = |change: Pose2| {
+        (view.overlap(settled * change) + view.overlap(settled * change.inverse())) / 2.0
+    };
+    let chance = nearby(Pose2::new(0.0, 0.0, 0.3));
+    let possible = view.scans[0].districts.min(view.scans[1].districts) as f64;
+    let agreement =
+        (overlap - chance) / (possible - chance).max(FEWEST_DISTRICTS / LEAST_AGREEMENT);
 
-pub fn judge(view: &View, step: Pose2) -> Result<Trust, &'static str> {
-    let (settled, equations) = view.settle(step, 6).ok_or(NO_AGREEMENT)?;
-    let overlap = |step| view.nearest(step, COINCIDENT).count() as f64;
-    let turned = |yaw| overlap(settled * Pose2::new(0.0, 0.0, yaw));
-    let chance = (turned(0.3) + turned(-0.3)) / 2.0;
-    let fewest = view.current.len().min(view.previous.len()) as f64;
-    let agreement = (overlap(settled) - chance) / (fewest - chance).max(1.0);
-    if knob("DEBUG", 0.0) > 0.0 {
-        eprintln!(
-            "n {} agreement {agreement:.2} chance {chance} {settled:.3?} {step:.3?}",
-            view.current.len()
-        );
-    }
-    if agreement < 0.1 {
+    let axes = equations.information.fixed_view::<2, 2>(0, 0).into_owned().symmetric_eigen();
+    let axes = [0, 1].map(|axis| axes.eigenvectors.column(axis).into_owned());
+    let contrast =
+        |axis: Vec2| 1.0 - nearby(Pose2::new(SLIDE * axis.x, SLIDE * axis.y, 0.0)) / overlap;
+    let [a, b] = axes.map(|axis| (contrast(axis), axis));
+    let ((weakest, free), (strongest, _)) = if a.0 < b.0 { (a, b) } else { (b, a) };
+    if agreement < LEAST_AGREEMENT || strongest < LEAST_CONTRAST {
         return Err(NO_AGREEMENT);
     }
+
+    // The dense fit is good to its own covariance, and the solver is off by its distance from that.
     let offset = settled.between(&step).vector();
-    let covariance = equations.covariance().ok_or(NO_AGREEMENT)? * 9.0
+    let inflation = INFLATION / weakest.max(LEAST_CONTRAST);
+    let covariance = equations.covariance().ok_or(NO_AGREEMENT)? * inflation.powi(2)
         + offset * offset.transpose()
-        + independent(0.01, 0.01, 2e-4);
-    Ok(Trust { covariance, doubt: (agreement < 0.2).then_some("few landmarks coincide") })
+        + independent(0.004, 0.004, 1e-4);
+    if weakest >= LEAST_CONTRAST {
+        let weak = agreement < FAIR_AGREEMENT || weakest < FAIR_CONTRAST;
+        return Ok(Trust {
+            step,
+            covariance,
+            doubt: weak.then_some("the scans have little in common"),
+        });
+    }
+
+    let along = expected.map_or(0.0, |expected| step.between(&expected).translation().dot(&free));
+    let shift = if along.abs() > SURPRISE / 2.0 { free * along } else { Vec2::zeros() };
+    let spread = Vec3::new(free.x, free.y, 0.0) * (FREE_SPEED * view.interval());
+    Ok(Trust {
+        step: step * Pose2::new(shift.x, shift.y, 0.0),
+        covariance: covariance + spread * spread.transpose(),
+        doubt: Some("the scene leaves one direction free, as a tunnel does"),
+    })
 }

@@ -4,13 +4,24 @@ use crate::geometry::{Mat2, Pose2, Twist, Vec2, seconds};
 use crate::matching::nearest::Neighbours;
 use crate::matching::{Match, Pair};
 use crate::radar::{Echo, SensorSettings};
-use crate::solve::knob;
 use crate::solve::weighted::NormalEquations;
 
 /// Metres: the noise in a landmark's range.
 const RANGE_SIGMA: f64 = 0.1;
+/// Metres: its least noise in any direction.
+const LEAST_SIGMA: f64 = 0.05;
 /// The noise in a landmark's azimuth, in beam widths.
 const AZIMUTH_SIGMA: f64 = 0.2;
+/// Metres within which two landmarks coincide.
+const COINCIDENT: f64 = 0.6;
+/// Metres beyond which two landmarks cannot be the same under a nearly right step.
+pub const NEAR: f64 = 1.5;
+/// Metres around a landmark in which its neighbours show the surface that it lies on.
+const SURFACE: f64 = 1.5;
+/// Metres: the side of a district. Each has one vote on an overlap, however many landmarks it holds,
+/// so that a near wall or lorry cannot outvote the rest of the scene.
+const DISTRICT: f64 = 10.0;
+const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
 
@@ -21,7 +32,10 @@ pub struct Landmarks {
     pub period: f64,
     pub echoes: Vec<Echo>,
     /// Where else each might have been found: its noise, and the spread of the surface it lies on.
-    pub shapes: Vec<Mat2>,
+    shapes: Vec<Mat2>,
+    /// A few landmarks from each district, with their shares of its vote.
+    voters: Vec<(usize, f64)>,
+    pub districts: usize,
 }
 
 impl Landmarks {
@@ -29,20 +43,33 @@ impl Landmarks {
         let points: Vec<Vec2> = echoes.iter().map(Echo::point).collect();
         let neighbours = Neighbours::new(&points);
         let beam = sensor.beam_width.to_radians();
-        let (k, rr) = (knob("SHAPE", 1.0), knob("SHAPER", 1.5));
         let shape = |echo: &Echo| {
             let (mut count, mut sum, mut squares) = (0.0, Vec2::zeros(), Mat2::zeros());
-            neighbours.within(echo.point(), rr).for_each(|(_, offset)| {
+            neighbours.within(echo.point(), SURFACE, |_, offset| {
                 count += 1.0;
                 sum += offset;
                 squares += offset * offset.transpose();
             });
             let spread = (squares - sum * sum.transpose() / count) / count;
             echo.covariance(RANGE_SIGMA, AZIMUTH_SIGMA * beam)
-                + spread * k
-                + Mat2::identity() * 0.0025
+                + spread
+                + Mat2::identity() * LEAST_SIGMA.powi(2)
         };
-        Self { stamp, period, shapes: echoes.iter().map(shape).collect(), echoes }
+        let shapes = echoes.iter().map(shape).collect();
+
+        let district = |point: Vec2| {
+            [(point.x / DISTRICT).floor() as i32, (point.y / DISTRICT).floor() as i32]
+        };
+        let mut sorted: Vec<_> = points.into_iter().map(district).zip(0..).collect();
+        sorted.sort_unstable();
+        let (mut voters, mut districts) = (Vec::new(), 0);
+        for members in sorted.chunk_by(|a, b| a.0 == b.0) {
+            let chosen = members.iter().step_by(members.len().div_ceil(MOST_VOTERS));
+            let share = 1.0 / chosen.len() as f64;
+            voters.extend(chosen.map(|&(_, index)| (index, share)));
+            districts += 1;
+        }
+        Self { stamp, period, echoes, shapes, voters, districts }
     }
 }
 
@@ -104,6 +131,15 @@ impl<'a> View<'a> {
         })
     }
 
+    /// How many districts' worth of current landmarks `step` lays on previous ones.
+    pub fn overlap(&self, step: Pose2) -> f64 {
+        let (rotation, shift) = (step.rotation(), step.translation());
+        let coincides = |index: usize| {
+            self.neighbours.nearest(rotation * self.current[index] + shift, COINCIDENT).is_some()
+        };
+        self.scans[1].voters.iter().filter(|voter| coincides(voter.0)).map(|voter| voter.1).sum()
+    }
+
     /// The equations of a robust fit to `matches` about `step`, with a loss `width` sigmas wide.
     pub fn weigh(
         &self,
@@ -124,8 +160,7 @@ impl<'a> View<'a> {
     pub fn settle(&self, mut step: Pose2, rounds: usize) -> Option<(Pose2, NormalEquations)> {
         let mut left = rounds;
         loop {
-            let equations =
-                self.weigh(self.nearest(step, knob("GATE", 1.5)), step, knob("WIDTH", 1.0));
+            let equations = self.weigh(self.nearest(step, NEAR), step, 1.0);
             let next = equations.solve()?;
             let change = std::mem::replace(&mut step, next).between(&next);
             left = left.saturating_sub(1);
