@@ -29,6 +29,8 @@ use crate::odometry::{Mount, Overload, Pipeline, Step, Workers};
 
 /// How long to wait for a message before looking at the graph for a driver.
 const IDLE: Duration = Duration::from_millis(50);
+/// The longest that a packet is left waiting in mid-turn.
+const NAP: Duration = Duration::from_millis(15);
 /// Without a message for this long, a driver that has given no odometry yet counts as silent.
 const FIRST_SILENCE: Duration = Duration::from_secs(3);
 
@@ -124,22 +126,16 @@ impl Node {
         Ok(node)
     }
 
-    /// r2r takes one message of each subscription a spin, and holds ten, so all are drained here.
     fn spin(&mut self) -> Result<()> {
-        self.ros.spin_once(IDLE);
+        // Waking for each packet costs more than all the estimation. So in mid-turn, when no
+        // estimate is waiting for them, packets gather in the middleware's queue.
+        let mid_turn_until = lock(&self.reception).mid_turn_until();
+        let nap = mid_turn_until.and_then(|until| until.checked_duration_since(Instant::now()));
+        self.ros.spin_once(if nap.is_some() { Duration::ZERO } else { IDLE });
         let now = Instant::now();
         self.obey();
-        while let Some(message) = take(&mut self.tf_static) {
-            if let Err(error) = self.tree.add(Encoding::Cdr, &message) {
-                tracing::warn!("/tf_static: {error}");
-            }
-            self.place();
-        }
-        while let Some(message) = take(&mut self.tf) {
-            lock(&self.output).broadcaster.overhear(&message);
-        }
-        while let Some((kind, message)) = self.driver.take() {
-            self.receive(kind, &message, now);
+        if self.drain(now) == 0 {
+            nap.inspect(|nap| std::thread::sleep(NAP.min(*nap)));
         }
 
         let is_flowing = self.heard.is_some_and(|(_, latest)| now - latest < IDLE)
@@ -152,6 +148,27 @@ impl Node {
             self.report(now);
         }
         Ok(())
+    }
+
+    /// r2r takes one message of each subscription a spin, and holds only ten. Gives their number.
+    fn drain(&mut self, now: Instant) -> usize {
+        let mut taken = 0;
+        while let Some(message) = take(&mut self.tf_static) {
+            if let Err(error) = self.tree.add(Encoding::Cdr, &message) {
+                tracing::warn!("/tf_static: {error}");
+            }
+            self.place();
+            taken += 1;
+        }
+        while let Some(message) = take(&mut self.tf) {
+            lock(&self.output).broadcaster.overhear(&message);
+            taken += 1;
+        }
+        while let Some((kind, message)) = self.driver.take() {
+            self.receive(kind, &message, now);
+            taken += 1;
+        }
+        taken
     }
 
     /// Does what the services were asked for.

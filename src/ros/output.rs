@@ -97,9 +97,8 @@ impl Output {
         }
 
         let (arrived, mut tally) = {
-            let reception = lock(reception);
-            let last_spoke = step.scan.beams.last().map_or(estimate.stamp, |beam| beam.time);
-            (reception.arrival_of(last_spoke), reception.tally)
+            let mut reception = lock(reception);
+            (reception.note_scan(&step.scan), reception.tally)
         };
         self.count += 1;
         tally.pipeline.estimated_scans = self.count;

@@ -1,12 +1,15 @@
 //! What the receiving thread knows and the status reports: counts, and when spokes arrived.
 
 use std::collections::VecDeque;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::odometry::Counts;
+use crate::radar::Scan;
 
 /// Arrivals kept: more than the packets of every scan that can be under way.
 const REMEMBERED: usize = 8192;
+/// The share of a turn after which its end may be near.
+const MID_TURN: f64 = 0.9;
 
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
@@ -37,6 +40,8 @@ pub struct Reception {
     pub tally: Tally,
     /// The time of each message's last spoke, and when that message came.
     arrivals: VecDeque<(i64, Instant)>,
+    /// When the last spoke of the latest scan came, and how long the turn took to come.
+    latest_turn: Option<(Instant, Duration)>,
 }
 
 impl Reception {
@@ -47,9 +52,20 @@ impl Reception {
         self.arrivals.push_back((spoke_time, arrived));
     }
 
-    /// When the message came that held the spoke of this time.
-    pub fn arrival_of(&self, spoke_time: i64) -> Option<Instant> {
-        let since = self.arrivals.iter().rev().take_while(|(time, _)| *time >= spoke_time);
-        since.last().or(self.arrivals.back()).map(|(_, arrived)| *arrived)
+    /// When the last spoke of `scan` came.
+    pub fn note_scan(&mut self, scan: &Scan) -> Option<Instant> {
+        let last_spoke = scan.beams.last()?.time;
+        let since = self.arrivals.iter().rev().take_while(|(time, _)| *time >= last_spoke);
+        let (_, ended) = *since.last().or(self.arrivals.back())?;
+        // A bag may be played faster than the radar turned.
+        let taken = self.latest_turn.map(|(previous, _)| ended - previous).unwrap_or_default();
+        let period = Duration::try_from_secs_f64(scan.period).unwrap_or_default();
+        self.latest_turn = Some((ended, taken.min(period)));
+        Some(ended)
+    }
+
+    /// Until when no scan is expected to end.
+    pub fn mid_turn_until(&self) -> Option<Instant> {
+        self.latest_turn.map(|(ended, turn)| ended + turn.mul_f64(MID_TURN))
     }
 }
