@@ -21,26 +21,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from harness import OXFORD_TINY, ROW_HEADER, SEED, decode_seconds, row
 from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "ros"))
-from rig import EXECUTABLES, OXFORD_TINY, Rig, pose_of, stamp_of, wait_for
+from rig import EXECUTABLES, Rig, pose_of, stamp_of, wait_for
 from scenes import read_oxford
 
 # When a packet was measured, in nanoseconds, and its bytes.
 Packet = tuple[int, bytes]
 SPOKES = 400
 TURN = 250_000_000
-SEED = 101
 # Of an Oxford scan, and so of a simulated one, whatever its number of bins.
 RANGE = 3768 * 0.0438
 # Where a RadarFftDataMsg with an empty frame has its stamp and the radar's time.
 TIME_OFFSETS = (4, 32)
-
-
-def row(what: str, figure: str, target: str = "", is_met: bool = True) -> None:
-    verdict = "" if not target else f"target {target}: {'met' if is_met else 'MISSED'}"
-    print(f"  {what:<44}{figure:<34}{verdict}".rstrip(), file=sys.__stdout__, flush=True)
 
 
 def simulate(work: Path, scans: int, bins: int) -> Path:
@@ -58,20 +53,10 @@ def full_size_scans(work: Path) -> tuple[Path, str]:
     return simulate(work, 40, 3768), "simulated (city, looped)"
 
 
-def decode_seconds(folder: Path) -> float:
-    """The unit of time: what Pillow takes for one of the folder's PNGs."""
-    times = []
-    for file in 3 * sorted((folder / "radar").glob("*.png")):
-        started = time.thread_time()
-        Image.open(file).load()
-        times.append(time.thread_time() - started)
-    return statistics.median(times)
-
-
 @contextmanager
 def live(folder: Path, settings: dict[str, Any]) -> Iterator[tuple[Any, Any, list[list[Packet]]]]:
     """A node, a Navtech driver that it listens to, and the packets of each of a folder's turns."""
-    bins = Image.open(next((folder / "radar").glob("*.png"))).width - 11
+    bins = Image.open(next((folder / "radar").glob("*.png"))).width - ROW_HEADER
     turns = read_oxford(folder, RANGE / bins)
     # The rig prints the node's log when it stops.
     with redirect_stdout(io.StringIO()), Rig() as rig:

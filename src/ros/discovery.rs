@@ -85,11 +85,13 @@ impl Driver {
     }
 
     fn follow_configuration(&mut self, node: &mut r2r::Node) -> Result<()> {
-        let known = self.configuration.as_ref().map(|(topic, _)| topic.clone());
-        let found = || Some(driver::configuration_topic(&self.topic, &topics(node))?.name.clone());
-        let Some(topic) = known.or_else(found) else { return Ok(()) };
+        // Chosen anew each time: with two radars, the other's may have been discovered first.
+        let offered = topics(node, |type_name| Kind::of(type_name).is_some());
+        let chosen = driver::configuration_topic(&self.topic, &offered);
+        let Some(topic) = chosen.map(|topic| topic.name.clone()) else { return Ok(()) };
+        let current = self.configuration.as_ref().map(|(topic, current)| (topic, &current.offer));
         if let Some(offer) = offer(node, &topic, |kind| kind == Kind::Configuration)?
-            && self.configuration.as_ref().is_none_or(|(_, current)| current.offer != offer)
+            && current != Some((&topic, &offer))
         {
             ConfigurationMessage::bind(&offer.type_name).about(&topic)?;
             let subscription = subscribe(node, &topic, offer, |m: ConfigurationMessage| m.0)?;
@@ -158,8 +160,8 @@ fn subscribe<const ROLE: usize>(
     Ok(Subscription { offer, messages })
 }
 
-/// The topics that another node publishes, by name.
-fn topics(node: &r2r::Node) -> Vec<Topic> {
+/// The topics of a wanted type that another node publishes, by name.
+fn topics(node: &r2r::Node, wanted: fn(&str) -> bool) -> Vec<Topic> {
     let this = (node.name().unwrap_or_default(), node.namespace().unwrap_or_default());
     let published = |name: String| {
         let publishers = node.get_publishers_info_by_topic(&name, false).ok()?;
@@ -168,18 +170,19 @@ fn topics(node: &r2r::Node) -> Vec<Topic> {
             .find(|other| (&other.node_name, &other.node_namespace) != (&this.0, &this.1))?;
         Some(Topic { name, type_name: other.topic_type })
     };
-    let names = node.get_topic_names_and_types().unwrap_or_default().into_keys();
-    let mut topics: Vec<_> = names.filter_map(published).collect();
-    topics.sort_by(|a, b| a.name.cmp(&b.name));
+    let mut listed = node.get_topic_names_and_types().unwrap_or_default();
+    listed.retain(|_, types| types.iter().any(|type_name| wanted(type_name)));
+    let mut topics: Vec<_> = listed.into_keys().filter_map(published).collect();
+    topics.sort();
     topics
 }
 
 fn alternatives(node: &r2r::Node, wanted: &str) -> String {
     let plumbing = ["/rosout", "/parameter_events", wanted];
-    let (radars, others): (Vec<_>, Vec<_>) = topics(node)
+    let (radars, others): (Vec<_>, Vec<_>) = topics(node, |_| true)
         .into_iter()
         .filter(|topic| !plumbing.contains(&topic.name.as_str()))
-        .partition(|topic| Kind::of(&topic.type_name).is_some_and(|k| k != Kind::Configuration));
+        .partition(|topic| topic.kind().is_some_and(|kind| kind != Kind::Configuration));
     let list = |topics: &[Topic]| {
         let named = topics.iter().take(LISTED).map(|t| format!("{} ({})", t.name, t.type_name));
         let more = topics.len().checked_sub(LISTED + 1).map(|n| format!("{} more", n + 1));

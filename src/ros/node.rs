@@ -138,7 +138,7 @@ impl Node {
             nap.inspect(|nap| std::thread::sleep(NAP.min(*nap)));
         }
 
-        let is_flowing = self.heard.is_some_and(|(_, latest)| now - latest < IDLE)
+        let is_flowing = self.heard.is_some_and(|(_, latest)| now - latest < FIRST_SILENCE)
             && self.decoder.waiting_for().is_none();
         let is_due = self.monitor.is_due(now);
         if is_due || !is_flowing && now - self.searched >= IDLE {

@@ -101,6 +101,8 @@ def test_predictions_alone_fill_tf_and_end_when_the_radar_does(rig, turns):
     assert 2.75 + 0.5 < times[-1] < 2.75 + 1.01
     settled = times > 1.5
     poses = np.array([transform_of(transform) for transform in rig.transforms])
+    # The first twist finds the vehicle 2 m ahead of the prediction, which must not jump there.
+    assert (np.hypot(*np.diff(poses[:, :2], axis=0).T) / np.diff(times)).max() < 25
     assert_allclose(poses[settled], np.array(arc(5.0, 0.1, times[settled])).T, atol=0.4)
 
 
