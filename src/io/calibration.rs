@@ -94,3 +94,43 @@ impl Calibration {
         }
     }
 }
+
+/// Checks a guessed encoder size. If counts stop short of a whole turn, either a sector is masked,
+/// and then time passes while the antenna crosses it, or the encoder has fewer counts.
+#[derive(Default)]
+pub struct EncoderCheck {
+    /// The first and the latest spoke of this turn, each as a share of a turn and a time.
+    ends: Option<[(f64, i64); 2]>,
+    is_confirmed: bool,
+    /// The share of the guessed size that the last turn really had, if that was too little.
+    shortfall: Option<f64>,
+}
+
+impl EncoderCheck {
+    /// Passes the next spokes on, unless their azimuths are known to be wrong.
+    pub fn admit(&mut self, spokes: Vec<Spoke>) -> Result<Vec<Spoke>> {
+        for spoke in &spokes {
+            self.observe((spoke.azimuth.abs() / TAU, spoke.time));
+        }
+        match self.shortfall.filter(|_| !self.is_confirmed) {
+            None => Ok(spokes),
+            Some(share) => bail!(
+                "the encoder has neither 5,600 nor 16,000 counts a turn, but about {:.0} % of one of them: set `input.encoder_size`",
+                100.0 * share
+            ),
+        }
+    }
+
+    fn observe(&mut self, now: (f64, i64)) {
+        let [first, last] = self.ends.unwrap_or([now; 2]);
+        if now.0 >= last.0 / 2.0 {
+            self.ends = Some([first, now]);
+            return;
+        }
+        self.ends = Some([now; 2]);
+        self.is_confirmed |= last.0 > 0.97;
+        let (swept, since) = (last.0 - first.0, |a: i64, b: i64| a.saturating_sub(b) as f64);
+        let whole = last.0 - now.0 + swept * since(now.1, last.1) / since(last.1, first.1);
+        self.shortfall = Some(whole).filter(|whole| swept > 0.02 && (0.0..0.95).contains(whole));
+    }
+}

@@ -67,6 +67,7 @@ impl FrameTree {
         Ok(())
     }
 
+    #[cfg(any(feature = "ros", test))]
     pub fn parent(&self, frame: &str) -> Option<&str> {
         self.0.get(bare(frame)).map(|(parent, _)| parent.as_str())
     }

@@ -3,7 +3,6 @@
 use super::wire::Writer;
 use crate::geometry::Pose2;
 use crate::odometry::Estimate;
-use crate::radar::{Chirp, Spoke};
 
 /// For z, roll and pitch, which are not measured. A filter would take zero for certainty.
 const UNMEASURED_VARIANCE: f64 = 1.0;
@@ -40,11 +39,11 @@ pub fn transform(
 
 /// `radar_odom/AzimuthPacket`.
 #[cfg(any(feature = "ros", test))]
-pub fn azimuth_packet(spoke: &Spoke, frame: &str) -> Vec<u8> {
+pub fn azimuth_packet(spoke: &crate::Spoke, frame: &str) -> Vec<u8> {
     Writer::default()
         .header(spoke.time, frame)
         .array(&[spoke.azimuth, spoke.range_resolution, spoke.range_offset])
-        .put(u8::from(spoke.chirp == Chirp::Down))
+        .put(u8::from(spoke.chirp == crate::Chirp::Down))
         .bytes(&spoke.power)
         .finish()
 }

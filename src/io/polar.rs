@@ -123,15 +123,17 @@ impl<'a> Picture<'a> {
         let steady = |a: &RowHeader, b: &RowHeader| {
             usize::from(a.encoder.abs_diff(b.encoder)) * self.rows <= 4 << 16
         };
+        // Some converters give every row the same time, which leaves the encoder to tell.
+        let turns = span > 0 || span == 0 && mostly(&headers, |a, b| a.encoder < b.encoder);
         if headers.len() < (self.rows / 8).max(8)
-            || span <= 0
+            || !turns
             || !advances
             || !mostly(&headers, steady)
         {
             return None;
         }
         // A turn takes more than 20 ms and less than 20 s, which tells the unit whatever the date.
-        if span < 20_000_000 {
+        if span < 20_000_000 && headers[0].time < 1 << 56 {
             headers.iter_mut().for_each(|header| header.time = header.time.saturating_mul(1000));
         }
         Some(within_one_turn(headers))

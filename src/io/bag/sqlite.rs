@@ -32,7 +32,8 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
         .prepare("SELECT id FROM messages INDEXED BY timestamp_idx ORDER BY timestamp")
         .is_ok();
     let is_cut = is_cut(path);
-    let (index, after, order) = match has_index && !is_cut {
+    let by_time = has_index && !is_cut;
+    let (index, after, order) = match by_time {
         true => (
             "INDEXED BY timestamp_idx",
             "timestamp >= ?1 AND (timestamp > ?1 OR id > ?2)",
@@ -45,8 +46,15 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
          FROM messages {index} WHERE {after} AND topic_id IN ({}) ORDER BY {order}",
         ids.join(",")
     );
-    let mut batches =
-        Batches { database, query, places, last: (i64::MIN, i64::MIN), batch: VecDeque::new() };
+    let mut batches = Batches {
+        database,
+        query,
+        by_time,
+        places,
+        last: (i64::MIN, i64::MIN),
+        batch: VecDeque::new(),
+        size: 1,
+    };
     let mut is_over = ids.is_empty();
     let next = move || {
         if batches.batch.is_empty() && !is_over {
@@ -63,25 +71,30 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
 struct Batches {
     database: Connection,
     query: String,
+    /// Or else by id.
+    by_time: bool,
     /// Each wanted topic's id, and its place among the wanted.
     places: Vec<(i64, usize)>,
     /// The time and id of the last message.
     last: (i64, i64),
     batch: VecDeque<Result<Message>>,
+    /// It starts at one, since to fill a batch from a rare topic may take the whole file.
+    size: usize,
 }
 
 impl Batches {
     fn fetch(&mut self) -> rusqlite::Result<()> {
         let mut statement = self.database.prepare(&self.query)?;
         let mut rows = statement.query(self.last)?;
-        let (start, mut bytes) = (self.last, 0);
+        let mut bytes = 0;
         while bytes < BATCH.0
-            && self.batch.len() < BATCH.1
+            && self.batch.len() < self.size
             && let Some(row) = rows.next()?
         {
-            self.last = (row.get(0)?, row.get(1)?);
+            let before = std::mem::replace(&mut self.last, (row.get(0)?, row.get(1)?));
             // A damaged tree may lead back to rows that were read already.
-            if self.last.0 <= start.0 && self.last.1 <= start.1 {
+            let advances = if self.by_time { self.last > before } else { self.last.1 > before.1 };
+            if !advances {
                 return Err(rusqlite::Error::InvalidQuery);
             }
             let (id, length) = (row.get::<_, i64>(2)?, row.get::<_, Option<i64>>(3)?.unwrap_or(0));
@@ -92,6 +105,7 @@ impl Batches {
             let message = Message { topic, encoding: Encoding::Cdr, time: self.last.0, data };
             self.batch.push_back(storage::check_size("a message", length as u64).map(|()| message));
         }
+        self.size = (2 * self.size).min(BATCH.1);
         Ok(())
     }
 }

@@ -71,8 +71,7 @@ impl FftStream {
             return;
         }
         let overdue = self.held.len() > MAX_HELD || self.usual_length.is_some();
-        let stated =
-            radar.configuration.is_some() || radar.calibration.input.encoder_size.is_some();
+        let stated = radar.knows_encoder_size();
         let scale = radar.scale(overdue).filter(|_| stated || self.has_wrapped || overdue);
         radar.waiting = scale.is_none();
         let Some(scale) = scale else { return };
@@ -91,7 +90,7 @@ impl FftStream {
             }
         }
         if !spokes.is_empty() {
-            events.push(Event::Spokes(spokes));
+            events.push(radar.admit(spokes).map_or_else(Event::Skipped, Event::Spokes));
         }
     }
 

@@ -150,6 +150,7 @@ impl ImageStream {
                 ))
             }
         };
+        let spokes = spokes.and_then(|spokes| radar.admit(spokes));
         events.push(spokes.about("a radar image").map_or_else(Event::Skipped, Event::Turn));
         true
     }

@@ -17,13 +17,13 @@ use self::fft::FftStream;
 use self::image::ImageStream;
 use self::navtech::Configuration;
 use self::sector::SectorStream;
-use super::calibration::{Calibration, Scale};
+use super::calibration::{Calibration, EncoderCheck, Scale};
 pub use super::wire::Encoding;
 use super::wire::{Header, Reader};
 use super::{Event, Notes};
 use crate::config::Settings;
 use crate::error::{Context, Result};
-use crate::radar::Chirp;
+use crate::radar::{Chirp, Spoke};
 
 const NO_CONFIGURATION: &str = "the radar's configuration message; `sensor.range_resolution` (metres a bin) and `input.encoder_size` (counts a turn) stand in for it";
 
@@ -43,6 +43,7 @@ struct Radar {
     may_be_configured: bool,
     /// The last message could not be used for want of a configuration.
     waiting: bool,
+    encoder: EncoderCheck,
     clock: Clock,
     frame: String,
     notes: Notes,
@@ -55,6 +56,7 @@ impl Decoder {
             configuration: None,
             may_be_configured: true,
             waiting: false,
+            encoder: EncoderCheck::default(),
             clock: Clock::new(notes.clone()),
             frame: String::new(),
             notes,
@@ -168,6 +170,15 @@ impl Radar {
             ));
         }
         Some(scale)
+    }
+
+    fn knows_encoder_size(&self) -> bool {
+        self.configuration.is_some() || self.calibration.input.encoder_size.is_some()
+    }
+
+    /// Refuses spokes whose azimuths rest on a wrong guess at the encoder's size.
+    fn admit(&mut self, spokes: Vec<Spoke>) -> Result<Vec<Spoke>> {
+        if self.knows_encoder_size() { Ok(spokes) } else { self.encoder.admit(spokes) }
     }
 
     fn encoder_size(&self) -> Option<u32> {

@@ -118,6 +118,18 @@ fn settings_stand_in_for_a_configuration_that_never_comes() {
 }
 
 #[test]
+fn an_unusual_encoder_is_refused_but_a_masked_sector_is_not() {
+    for counts_a_spoke in [10, 13, 20] {
+        let mut bench = Bench::new("sensor.range_resolution: 0.1");
+        assert!(bench.send_packets(0..1200, counts_a_spoke).spokes.is_empty());
+        assert!(bench.refusals[0].contains("input.encoder_size"));
+    }
+    let mut masked = Bench::new("sensor.range_resolution: 0.1");
+    masked.send_packets(0..300, 14).send_packets(400..700, 14).send_packets(800..900, 14);
+    assert_eq!((masked.spokes.len(), masked.refusals.len()), (700, 0));
+}
+
+#[test]
 fn a_bad_packet_is_refused_with_its_cause_and_the_stream_goes_on() {
     let mut bench = Bench::new("");
     bench.send(Kind::Configuration, &configuration(438.0, 8, [0.0, 0.0]));

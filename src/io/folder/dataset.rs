@@ -11,8 +11,6 @@ use crate::io::{IMPLIED, Notes, paths, text};
 
 /// When Boreas changed its radar's firmware, and with it the bin size.
 const BOREAS_UPGRADE: i64 = 1_632_182_400_000_000_000;
-/// Boreas began in November 2020, over a year after MulRan was recorded with the same radar.
-const BOREAS_START: i64 = 1_604_188_800_000_000_000;
 /// Metres to the centre of bin 0.
 const BOREAS_FIRST_RANGE: f64 = -0.31;
 
@@ -38,9 +36,6 @@ impl Dataset {
             }
             _ if paths::name(images) == "navtech_polar" || has("navtech_polar.txt") => {
                 Self::Radiate
-            }
-            (Form::Oxford, _, 3360) if shape.time >= BOREAS_START && !has("global_pose.csv") => {
-                Self::Boreas
             }
             (Form::Oxford, _, 3360) | (Form::Plain, 3360, 400) => Self::Mulran,
             (Form::Oxford, _, 3768) => Self::Oxford,

@@ -16,7 +16,7 @@ pub use listing::is_image;
 use self::dataset::Dataset;
 use self::listing::ImageFile;
 use self::scans::{Form, ScanReader, Shape};
-use super::calibration::Calibration;
+use super::calibration::{Calibration, EncoderCheck};
 use super::polar::Turn;
 use super::{Event, IMPLIED, Input, Notes, Recording, paths, text};
 use crate::config::{Overrides, Preset, Settings};
@@ -171,8 +171,12 @@ impl Recording for Folder {
             let reader = reader.clone();
             move || reader.read(&path, turn)
         });
-        let events = workers.read_ahead(tasks).zip(paths).map(|(spokes, path)| {
+        let is_guessed = form == Form::Oxford && settings.input.encoder_size.is_none();
+        let mut encoder = EncoderCheck::default();
+        let events = workers.read_ahead(tasks).zip(paths).map(move |(spokes, path)| {
             let spokes = spokes.unwrap_or_else(|| Err(Error::new("decoding it failed")));
+            let spokes =
+                if is_guessed { spokes.and_then(|spokes| encoder.admit(spokes)) } else { spokes };
             spokes.in_file(&path).map_or_else(Event::Skipped, Event::Turn)
         });
         let clock = match form {

@@ -139,6 +139,15 @@ fn an_unknown_radar_needs_its_bin_size_from_the_user_or_the_folder() {
 }
 
 #[test]
+fn rows_that_all_have_one_time_still_give_their_angles() {
+    let (tree, mut image) = (Tree::new(), with_headers(START, 3768));
+    image.chunks_mut(3779).for_each(|row| row[..8].copy_from_slice(&START.to_le_bytes()));
+    tree.image("1.png", &image);
+    let spoke = read(tree.0.path(), "").unwrap().turns.remove(0).remove(10);
+    assert_eq!((spoke.time, spoke.azimuth as f32, spoke.power.len()), (START, -FRAC_PI_2, 3768));
+}
+
+#[test]
 fn mulran_is_read_from_its_plain_form_unless_the_other_is_there() {
     let tree = Tree::new();
     tree.image(&format!("KAIST01/sensor_data/radar/polar/{START}.png"), &plain(3360, 400));

@@ -81,11 +81,11 @@ pub fn plain_turns(
     }
     let place = dataset.map_or(0.0, Dataset::stamp_place);
     notes.add(synthesised_times(place));
+    let is_steady = matches!(dataset, Some(Dataset::Mulran | Dataset::Radiate));
     let turn = |(index, time): (usize, &Option<i64>)| {
         // An antenna's speed may change, and single steps jitter or span a lost image.
         let nearby = &times[index.saturating_sub(4)..times.len().min(index + 6)];
-        let measured =
-            usual_step(nearby).filter(|step| dataset.is_none() && *step < 20_000_000_000);
+        let measured = usual_step(nearby).filter(|step| !is_steady && *step < 20_000_000_000);
         let period = set_period.or(measured).unwrap_or(NAVTECH_PERIOD);
         Some(Turn { time: (*time)?, place, period })
     };
