@@ -114,6 +114,7 @@ impl Pipeline {
 
     /// Applies new settings from the next scan on. The pose carries on; if the estimator's own
     /// settings changed, it starts again and the pose coasts for a scan.
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reconfigures"))]
     pub fn reconfigure(&mut self, settings: &OdometrySettings) {
         if settings.estimation != self.estimation {
             self.estimation = settings.estimation.clone();
