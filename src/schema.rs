@@ -22,7 +22,7 @@ pub trait Leaf {
 /// One setting inside a settings struct.
 pub struct Field<'a> {
     pub key: String,
-    #[cfg_attr(not(test), expect(dead_code, reason = "a test writes the reference page"))]
+    #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "the node describes parameters"))]
     pub description: &'static str,
     pub expected: String,
     pub value: Value,

@@ -55,6 +55,9 @@ impl Overrides {
             self.flatten("", &root, origin);
             return Ok(());
         }
+        if let Some(stray) = stray_key(&root) {
+            bail!("{origin}: `{stray}` is outside `ros__parameters`; indent it under that");
+        }
         let general = |node: &str| node.ends_with('*');
         let ours = |node: &str| node.rsplit('/').next() == Some("radar_odom");
         let names: Vec<_> = sections.iter().map(|(node, _)| node.clone()).collect();
@@ -65,6 +68,12 @@ impl Overrides {
         if sections.is_empty() || sections.iter().filter(|(node, _)| ours(node)).count() > 1 {
             bail!(
                 "{origin}: has parameters for {}; keep one section for this radar, named `radar_odom`",
+                names.join(", ")
+            );
+        }
+        if sections.len() < names.len() && !sections.iter().any(|(node, _)| ours(node)) {
+            tracing::warn!(
+                "{origin}: of {}, only the wildcard applies to radar_odom",
                 names.join(", ")
             );
         }
@@ -110,6 +119,16 @@ impl Overrides {
 fn name_of(key: &Value) -> String {
     let written = || serde_yaml::to_string(key).unwrap_or_default().trim().to_owned();
     key.as_str().map_or_else(written, str::to_owned)
+}
+
+/// In a file of ROS's form, a key with a value that no `ros__parameters` holds.
+fn stray_key(value: &Value) -> Option<String> {
+    let mut others =
+        value.as_mapping()?.iter().filter(|(name, _)| name_of(name) != "ros__parameters");
+    others.find_map(|(name, child)| match child {
+        Value::Mapping(_) | Value::Null => stray_key(child),
+        _ => Some(name_of(name)),
+    })
 }
 
 /// Collects each `ros__parameters` mapping with the path of the node that it is for.

@@ -48,6 +48,7 @@ fn a_mistake_names_the_file_the_key_and_the_fix() {
     assert!(refusal("estimator: cfear").contains("one of cen2018, cc-svd"));
     assert!(refusal("sensor.max_range: 2").contains("sensor.min_range"));
     assert!(refusal("estimator=klt").contains("key: value"));
+    assert!(refusal("/**: {ros__parameters: {}}\nthreads: 1").contains("`threads` is outside"));
     assert!(refusal("a: [").starts_with("my.yaml: not valid YAML"));
     assert!(refusal("a: {ros__parameters: {}}\nb: {ros__parameters: {}}").contains("/a, /b"));
 }

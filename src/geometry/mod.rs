@@ -23,3 +23,10 @@ pub fn perpendicular(vector: Vec2) -> Vec2 {
 pub fn independent(x: f64, y: f64, yaw: f64) -> Mat3 {
     Mat3::from_diagonal(&Vec3::new(x * x, y * y, yaw * yaw))
 }
+
+/// Of an even number of values, the upper of the middle two.
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let middle = values.len() / 2;
+    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
+}

@@ -185,3 +185,26 @@ fn mahalanobis(covariance: &Mat2, offset: Vec2) -> f64 {
     (yy * offset.x * offset.x - 2.0 * xy * offset.x * offset.y + xx * offset.y * offset.y)
         / (xx * yy - xy * xy)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn at(x: f64, y: f64) -> Sighting {
+        let noise = Mat2::identity() * 0.01;
+        Sighting { position: Vec2::new(x, y), shape: Mat2::zeros(), noise, strength: 1.0 }
+    }
+
+    #[test]
+    fn what_stays_is_averaged_and_what_moves_is_forgotten_even_beyond_the_grid() {
+        let mut map = LocalMap::new(&[at(900.0, 0.1)], Vec2::zeros(), 3.0);
+        for scan in 1..1000 {
+            let seen =
+                [at(900.0, if scan % 2 == 0 { 0.1 } else { -0.1 }), at(f64::from(scan), 20.0)];
+            let pairings = seen.map(|sighting| map.pair(&sighting, &Mat2::zeros()));
+            map.absorb(&seen, &pairings, Vec2::zeros());
+        }
+        assert_eq!(map.patches.len(), 5);
+        assert!(map.patch(0).position.y.abs() < 1e-6);
+    }
+}

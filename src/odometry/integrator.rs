@@ -3,9 +3,11 @@
 use std::collections::VecDeque;
 
 use super::health::{HealthSettings, Velocity};
+use super::rest::RestCheck;
 use super::{Estimate, Mount, Status};
 use crate::estimator::{Motion, Outcome, Tracked};
 use crate::geometry::{Mat3, Pose2, Twist, independent, seconds};
+use crate::radar::Scan;
 
 /// How many scans back a motion may start.
 const HISTORY: usize = 64;
@@ -54,11 +56,20 @@ pub struct Integrator {
     output: Belief,
     /// The last twist that was believed, and its stamp.
     measured: Option<(Velocity, i64)>,
+    rest: RestCheck,
+    /// How many steps in a row have left the velocity vague.
+    vague_steps: u32,
 }
 
 impl Default for Integrator {
     fn default() -> Self {
-        Self { history: VecDeque::new(), output: Belief::origin(), measured: None }
+        Self {
+            history: VecDeque::new(),
+            output: Belief::origin(),
+            measured: None,
+            rest: RestCheck::default(),
+            vague_steps: 0,
+        }
     }
 }
 
@@ -79,17 +90,19 @@ impl Integrator {
         (fresh || seconds(stamp - measured_at) <= health.coast_time).then_some(velocity.twist)
     }
 
-    /// Takes in one scan. `stamp` must be later than the last.
+    /// Takes in one scan. It must be later than the last.
     pub fn advance(
         &mut self,
-        stamp: i64,
+        scan: &Scan,
         tracked: &Tracked,
         health: &HealthSettings,
         output: &Mount,
     ) -> Estimate {
+        let stamp = scan.stamp;
+        self.rest.look_at(scan);
         let advance = match &tracked.outcome {
             Outcome::Moved(motion) => self
-                .follow(stamp, motion, health)
+                .follow(scan, motion, tracked.inliers, health)
                 .unwrap_or_else(|reason| self.coast(stamp, Status::Lost, reason, health)),
             Outcome::Started if self.measured.is_none() => {
                 self.coast(stamp, Status::Initializing, "waiting for a second scan", health)
@@ -125,17 +138,19 @@ impl Integrator {
     /// The step that a measured motion implies, or why it is not believed.
     fn follow(
         &mut self,
-        stamp: i64,
+        scan: &Scan,
         motion: &Motion,
+        inliers: usize,
         health: &HealthSettings,
     ) -> Result<Advance, &'static str> {
+        let stamp = scan.stamp;
         let covariance = motion.covariance + covariance_floor();
         let finite = covariance.iter().chain(&motion.step.vector()).all(|value| value.is_finite());
         if !finite || covariance.cholesky().is_none() {
             return Err("the fit is degenerate");
         }
         let duration = seconds(stamp - motion.since);
-        let velocity = Velocity {
+        let mut velocity = Velocity {
             twist: motion.step.twist(duration),
             covariance: covariance / duration.powi(2),
         };
@@ -143,12 +158,25 @@ impl Integrator {
         if let Some(objection) = health.objection(&velocity, last) {
             return Err(objection);
         }
+        let false_rest = self.rest.doubt(&mut velocity, inliers);
+        // A vague speed is wrong by the same amount scan after scan, as when coasting.
+        self.vague_steps =
+            if health.doubt(&velocity).is_some() { self.vague_steps.saturating_add(1) } else { 0 };
+        let persistence = (2.0 * f64::from(self.vague_steps) - 1.0).max(1.0);
+        let mut step_covariance = velocity.covariance * duration.powi(2);
+        step_covariance.fixed_view_mut::<2, 2>(0, 0).scale_mut(persistence);
+        if let Some((last, _)) = last.filter(|_| duration > 1.5 * scan.period && scan.period > 0.0)
+        {
+            // The mean over a gap is not the twist now: what changed by its middle may have gone on.
+            let change = velocity.twist.vector() - last.twist.vector();
+            velocity.covariance += change * change.transpose();
+        }
         self.measured = Some((velocity, stamp));
 
-        let doubt = motion.doubt.or(health.doubt(&velocity));
+        let doubt = false_rest.or(motion.doubt).or(health.doubt(&velocity));
         let mut advance = Advance {
             step: motion.step,
-            step_covariance: covariance,
+            step_covariance,
             velocity,
             status: if doubt.is_some() { Status::Degraded } else { Status::Ok },
             reason: doubt.unwrap_or_default(),
@@ -172,9 +200,6 @@ impl Integrator {
             health.objection(&implied, Some((actual, interval / 2.0))).is_none()
         };
         advance.step = corrected.filter(gentle).unwrap_or(smooth);
-        // The twist is a mean over the whole span, and may have changed since its middle.
-        let lag = (seconds(stamp - motion.since) - interval) / 2.0;
-        advance.velocity.covariance = health.aged(&advance.velocity, lag).covariance;
         if advance.status == Status::Ok {
             (advance.status, advance.reason) = (Status::Degraded, "tracking has just resumed");
         }

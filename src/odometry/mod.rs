@@ -5,6 +5,7 @@ mod health;
 mod integrator;
 mod mount;
 mod pipeline;
+mod rest;
 #[cfg(test)]
 mod tests;
 mod tracker;

@@ -117,11 +117,12 @@ impl Pipeline {
     #[cfg_attr(not(feature = "ros"), allow(dead_code, reason = "only the node reconfigures"))]
     pub fn reconfigure(&mut self, settings: &OdometrySettings) {
         if settings.estimation != self.estimation {
+            // The turn in progress holds the old detector's peaks.
+            let assembled = self.assembler.finish();
+            self.submit_all(assembled);
+            self.undetected.clear();
             self.estimation = settings.estimation.clone();
             self.setup.estimator = estimator::build(&self.estimation);
-            // The turn in progress holds the old detector's peaks.
-            self.assembler.finish();
-            self.undetected.clear();
         }
         self.setup.health = settings.health.clone();
         self.setup.mount = settings.mount.mount().unwrap_or(self.setup.mount);

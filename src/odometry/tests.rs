@@ -17,6 +17,9 @@ enum Act {
     Lose,
     Leap,
     GiveNan,
+    /// Stands, with few inliers or with many.
+    Fade,
+    Stand,
     PanicInFront,
     PanicBehind,
 }
@@ -45,14 +48,19 @@ impl Estimator for Scripted {
             return Outcome::Lost("as scripted").into();
         }
         let Some(since) = reference.replace(stamp) else { return Outcome::Started.into() };
-        let mut step = self.twist.over(seconds(stamp - since));
+        let twist = if matches!(act, Act::Fade | Act::Stand) { Twist::ZERO } else { self.twist };
+        let mut step = twist.over(seconds(stamp - since));
         step.y += match act {
             Act::Leap => 3.0,
             Act::GiveNan => f64::NAN,
             _ => 0.0,
         };
         let covariance = independent(0.02, 0.02, 0.001);
-        Outcome::Moved(Motion { since, step, covariance, doubt: None }).into()
+        let inliers = if act == Act::Fade { 10 } else { 300 };
+        Tracked {
+            inliers,
+            ..Outcome::Moved(Motion { since, step, covariance, doubt: None }).into()
+        }
     }
 }
 
@@ -60,6 +68,7 @@ struct Rig {
     pipeline: Pipeline,
     estimates: mpsc::Receiver<Estimate>,
     gate: Arc<Mutex<()>>,
+    frozen_from: i64,
 }
 
 impl Rig {
@@ -70,13 +79,19 @@ impl Rig {
         let mut pipeline = Pipeline::new(&Default::default(), &workers, overload, sink);
         let gate = Arc::<Mutex<()>>::default();
         pipeline.use_estimator(Scripted { twist, script, gate: gate.clone() });
-        Self { pipeline, estimates, gate }
+        Self { pipeline, estimates, gate, frozen_from: i64::MAX }
     }
 
     fn push(&mut self, scans: impl IntoIterator<Item = i64>) {
         for scan in scans {
-            let spoke =
-                |index: i64| Spoke::new(scan * PERIOD + index, index as f64, 1.0, vec![0, 1]);
+            let spoke = |index: i64| {
+                Spoke::new(
+                    scan * PERIOD + index,
+                    index as f64,
+                    1.0,
+                    vec![255, scan.min(self.frozen_from) as u8 % 200],
+                )
+            };
             self.pipeline.push_turn(vec![spoke(0), spoke(2)]).unwrap();
         }
     }
@@ -163,6 +178,29 @@ fn the_pose_coasts_into_a_gap_that_it_cannot_span() {
     let script = |scan| if scan == 40 { Act::Lose } else { Act::Follow };
     let estimates = Rig::new(ARC, script, 1, Overload::Wait).run([0, 1, 40]);
     assert!(estimates[2].pose.between(&ARC.over(0.25 + 3.0)).vector().norm() < 1e-6);
+}
+
+#[test]
+fn a_sudden_standstill_is_doubted_if_the_scene_faded_or_the_picture_froze() {
+    let last = |script, frozen_from| {
+        let mut rig = Rig { frozen_from, ..Rig::new(ARC, script, 1, Overload::Wait) };
+        rig.run(0..30).pop().unwrap()
+    };
+    let stop: fn(i64) -> Act = |scan| if scan < 10 { Act::Follow } else { Act::Stand };
+    assert_eq!(last(stop, i64::MAX).status, Status::Ok);
+    let faded = last(|scan| if scan < 10 { Act::Follow } else { Act::Fade }, i64::MAX);
+    for (estimate, reason) in [(faded, "own echoes"), (last(stop, 9), "one picture")] {
+        assert!(estimate.status == Status::Degraded && estimate.reason.contains(reason));
+        assert!(estimate.twist_covariance[0][0] >= 99.0);
+    }
+}
+
+#[test]
+fn the_mean_over_a_gap_does_not_pass_for_the_present_twist() {
+    let script = |scan| if scan == 20 { Act::Stand } else { Act::Follow };
+    let estimates = Rig::new(ARC, script, 1, Overload::Wait).run([0, 1, 2, 20, 21]);
+    assert_eq!(statuses(&estimates), "ioodo");
+    assert!(estimates[3].twist_covariance[0][0] >= 99.0);
 }
 
 #[test]

@@ -98,7 +98,7 @@ impl Tracker {
         let tracked = tracked.unwrap_or_else(|reason| Outcome::Lost(reason).into());
 
         let output = if setup.follow_base { setup.mount } else { Mount::default() };
-        let mut estimate = self.integrator.advance(scan.stamp, &tracked, &setup.health, &output);
+        let mut estimate = self.integrator.advance(&scan, &tracked, &setup.health, &output);
         estimate.compute_time = spent + started.elapsed();
         Some(Step {
             estimate,

@@ -10,7 +10,7 @@ use std::sync::Arc;
 
 use super::clock::{ClockWatch, Verdict};
 use super::{Beam, MAX_SCAN_BYTES, MAX_SPOKES, Scan};
-use crate::geometry::{seconds, wrap_angle};
+use crate::geometry::{median, seconds, wrap_angle};
 
 /// Spokes held at the start, to learn which way the antenna turns.
 const WARM_UP: usize = 16;
@@ -181,7 +181,7 @@ impl Sweep {
         let angles: Vec<f64> =
             by_time.iter().map(|beam| wrap_angle(beam.azimuth - by_time[0].azimuth)).collect();
         let steps = angles.windows(2).map(|pair| wrap_angle(pair[1] - pair[0]) / TAU);
-        let step = median(steps.filter(|step| *step != 0.0).collect())?;
+        let step = median(steps.filter(|step| *step != 0.0))?;
         let direction = step.signum();
         Some(Self {
             direction,
@@ -295,7 +295,7 @@ impl Sweep {
         } && shape.spokes as f64 >= USABLE * usual_spokes as f64;
         let scan = Scan::new(beams).ok();
         if let Some(scan) = scan.as_ref().filter(|_| shape.last - shape.first > USABLE) {
-            let steps = positions.windows(2).map(|pair| pair[1] - pair[0]).collect();
+            let steps = positions.windows(2).map(|pair| pair[1] - pair[0]);
             self.step = median(steps).unwrap_or(self.step);
             self.period = Some(scan.period).filter(|period| *period > 0.01);
         }
@@ -310,9 +310,4 @@ fn phase(direction: f64, beam: &Beam) -> f64 {
     // Single-precision angles put the forward axis a hair to either side of zero.
     const ROUNDING: f64 = 1e-7;
     (direction * beam.azimuth / TAU + ROUNDING).rem_euclid(1.0) % 1.0
-}
-
-fn median(mut values: Vec<f64>) -> Option<f64> {
-    values.sort_unstable_by(f64::total_cmp);
-    values.get(values.len() / 2).copied()
 }

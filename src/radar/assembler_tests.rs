@@ -130,6 +130,14 @@ fn a_wild_stamp_costs_one_spoke() {
 }
 
 #[test]
+fn a_stamp_that_is_a_little_ahead_is_no_reset() {
+    let mut spokes = stream(0..2400);
+    spokes[1000].time += 700_000_000;
+    let result = assemble(spokes);
+    assert_eq!((result.resets, &result.sizes()[result.scans.len() - 3..]), (0, &[400; 3][..]));
+}
+
+#[test]
 fn a_stopped_antenna_gives_nothing_and_tracking_resumes() {
     let stopped = (800..8000).map(|index| Spoke { azimuth: 1.0, ..navtech(index, 13) });
     let result = assemble([stream(0..800), stopped.collect(), stream(8000..9200)].concat());

@@ -11,6 +11,8 @@ pub struct ClockWatch<T> {
     /// How many items in a row make a step.
     witnesses: usize,
     latest: Option<i64>,
+    /// What `latest` was before it last rose.
+    previous: Option<i64>,
     held: Vec<(i64, T)>,
     /// Items that were refuted.
     pub discarded: u64,
@@ -28,7 +30,7 @@ pub enum Verdict<T> {
 
 impl<T> ClockWatch<T> {
     pub fn new(tolerance: RangeInclusive<f64>, witnesses: usize) -> Self {
-        Self { tolerance, witnesses, latest: None, held: Vec::new(), discarded: 0 }
+        Self { tolerance, witnesses, latest: None, previous: None, held: Vec::new(), discarded: 0 }
     }
 
     pub fn admit(&mut self, time: i64, item: T) -> Verdict<T> {
@@ -38,21 +40,25 @@ impl<T> ClockWatch<T> {
             self.discarded += self.held.drain(..).count() as u64;
         }
         if in_line {
-            self.latest = self.latest.max(Some(time));
+            if Some(time) > self.latest {
+                self.previous = self.latest.replace(time);
+            }
             return Verdict::InLine(item);
         }
         self.held.push((time, item));
         if self.held.len() < self.witnesses {
             return Verdict::Held;
         }
-        let back = self.latest.replace(time).is_some_and(|latest| self.held[0].0 < latest);
+        // Items that carry on from `previous` show that it was `latest` that was wrong.
+        let back = self.previous.or(self.latest).is_some_and(|previous| self.held[0].0 < previous);
+        (self.previous, self.latest) = (None, Some(time));
         Verdict::Stepped { back, items: self.held.drain(..).map(|(_, item)| item).collect() }
     }
 
     /// Believes the next time, whatever it is.
     pub fn forget(&mut self) {
         self.discarded += self.held.drain(..).count() as u64;
-        self.latest = None;
+        (self.previous, self.latest) = (None, None);
     }
 
     /// At the end of a stream: what is held has no witness, so only a step forward is believed.

@@ -40,8 +40,9 @@ const SIZE: f64 = 1.2;
 const REACH_IN_BEAMS: f64 = 2.1;
 /// See [`KStrongest::contrast`].
 const CONTRAST: f32 = 3.0;
-/// Metres a bin from which a radar is taken for a marine one.
+/// Metres a bin, or seconds a turn, from which a radar is taken for a marine one.
 const MARINE_BIN: f64 = 1.0;
+const MARINE_PERIOD: f64 = 1.1;
 /// With fewer, chance alone can explain a scan.
 const FEWEST_SURFELS: usize = 12;
 
@@ -91,7 +92,7 @@ impl Estimator for Surfel {
         Frame {
             scan: scan.clone(),
             surfels,
-            is_marine: bin >= MARINE_BIN,
+            is_marine: bin >= MARINE_BIN || scan.period > MARINE_PERIOD,
             registration: Registration {
                 sensor: self.sensor.clone(),
                 scale,

@@ -224,3 +224,35 @@ fn whitening(covariance: &Mat2) -> Option<[Vec2; 2]> {
         .is_finite()
         .then(|| [Vec2::new(first, 0.0), Vec2::new(-slope * second, second)])
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_is_the_derivative_of_a_surfels_place() {
+        let registration = Registration {
+            sensor: Default::default(),
+            scale: 1.0,
+            anisotropic: true,
+            joint_twist: true,
+        };
+        let direction = Vec2::new(0.6, -0.8);
+        let centre =
+            Echo { range: 40.0, direction, delay: -0.09, doppler_sign: -1.0, strength: 50.0 };
+        let surfel = Surfel { centre, spread: Mat2::identity() };
+        let (pose, axis) = (Pose2::new(5.0, -3.0, 1.0), Vec2::new(0.3, 2.0));
+        let place = |change: Vector6<f64>| {
+            let pose = pose * Pose2::new(change[0], change[1], change[2]);
+            let twist = Twist::from_vector(change.fixed_rows::<3>(3).into());
+            registration.place(&[surfel], &Placement { pose, twist })[0].position
+        };
+        let here = place(Vector6::zeros());
+        let row =
+            registration.row(&surfel, &pose.rotation(), here - pose.translation(), here, axis);
+        for (unknown, derivative) in row[..6].iter().enumerate() {
+            let numerical = axis.dot(&(place(Vector6::ith(unknown, 1e-6)) - here)) / 1e-6;
+            assert!((numerical - f64::from(*derivative)).abs() < 1e-3, "unknown {unknown}");
+        }
+    }
+}
