@@ -101,7 +101,8 @@ impl Settings {
 
 /// Also finds a key whose section was left out.
 fn nearest_key<'a>(wanted: &str, keys: impl Iterator<Item = &'a str>) -> &'a str {
-    let wanted = wanted.to_lowercase();
+    // A file that holds no settings at all can make a key of any length.
+    let wanted: String = wanted.to_lowercase().chars().take(64).collect();
     let likeness = |key: &str| {
         let name = key.rsplit('.').next().unwrap_or(key);
         let like = |text| strsim::normalized_damerau_levenshtein(&wanted, text);

@@ -1,6 +1,6 @@
 //! The pipeline and the integrator, with an estimator that reads its answer from a script.
 
-use std::f64::consts::PI;
+use std::f64::consts::{PI, TAU};
 use std::sync::{Arc, Mutex, mpsc};
 
 use super::*;
@@ -86,7 +86,7 @@ impl Rig {
         for scan in scans {
             let spoke = |index: i64| {
                 Spoke::new(
-                    scan * PERIOD + index,
+                    scan * PERIOD + 1 + (index - 1) * (PERIOD as f64 / TAU) as i64,
                     index as f64,
                     1.0,
                     vec![255, scan.min(self.frozen_from) as u8 % 200],
