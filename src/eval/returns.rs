@@ -112,11 +112,12 @@ fn reduce_to_blocks(bins: &mut Vec<u8>) {
         let registers = bins.len().div_ceil(2 * LANES);
         bins.resize(registers * 2 * LANES, 0);
         for register in 0..registers {
-            let (pairs, _) = bins[register * 2 * LANES..][..2 * LANES].as_chunks::<2>();
-            let greater: [u8; LANES] = std::array::from_fn(|lane| {
-                let pair = u16::from_le_bytes(pairs[lane]);
-                (pair >> 8).max(pair & 0xff) as u8
-            });
+            let pairs = &bins[register * 2 * LANES..][..2 * LANES];
+            let mut greater = [0; LANES];
+            for lane in 0..LANES {
+                let pair = u16::from(pairs[2 * lane]) | u16::from(pairs[2 * lane + 1]) << 8;
+                greater[lane] = (pair >> 8).max(pair & 0xff) as u8;
+            }
             bins[register * LANES..][..LANES].copy_from_slice(&greater);
         }
         bins.truncate(registers * LANES);
