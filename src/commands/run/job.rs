@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::files::{Destination, Files, REPORT, SUMMARY};
+use super::files::{Destination, Files, REPORT, SUMMARY, TRUTH};
 use super::output::{json, save};
 use crate::config::{Overrides, Settings};
 use crate::error::{Error, Result, bail};
@@ -43,6 +43,7 @@ struct Sink(Arc<Mutex<Result<Recorder>>>);
 impl Job<'_> {
     pub fn run(&self, destination: Destination) -> Result<Summary> {
         let given = self.truth.map(trajectory::read).transpose()?;
+        self.truth.iter().try_for_each(|truth| destination.must_spare(truth))?;
         let (mut input, simulated) = super::open(self.input, self.user, self.workers)?;
         let mount = base_mount(&input)?;
         let truth = given.or_else(|| own_truth(&input, simulated.as_deref(), mount));
@@ -56,8 +57,11 @@ impl Job<'_> {
         journal.finish();
 
         let folder = &destination.folder;
-        if let (Some(truth), Some(_), None) = (&truth, simulated, self.truth) {
-            trajectory::write_tum(&folder.join("truth.tum"), truth.poses())?;
+        if let (Some(truth), Some(_), None) = (&truth, &simulated, self.truth) {
+            trajectory::write_tum(&folder.join(TRUTH), truth.poses())?;
+        }
+        for path in destination.leftovers(simulated.is_some() || self.truth.is_some()) {
+            tracing::warn!("{} is left from before, and is not of this run", path.display());
         }
         if destination.extras.boreas {
             save(&destination.leaderboard, &leaderboard(&journal, &input.file_stamps))?;
@@ -72,12 +76,13 @@ impl Job<'_> {
             .warnings
             .extend(comparison.as_ref().err().map(|error| format!("no score: {error}")));
 
+        let title = format!("{}{}", if simulated.is_some() { "sim:" } else { "" }, self.name);
         let scored = compared.zip(summary.score.as_ref());
         let run = Run { name: &summary.estimator, trajectory: &estimate, scored };
         save(&folder.join(SUMMARY), &json(&summary)?)?;
         save(
             &folder.join(REPORT),
-            &report::of_run(self.name, run, &summary, &journal, &settings.to_yaml()),
+            &report::of_run(&title, run, &summary, &journal, &settings.to_yaml()),
         )?;
 
         let doubts = summary.score.iter().flat_map(|score| &score.warnings);
@@ -184,7 +189,15 @@ impl Sink {
 fn base_mount(input: &Input) -> Result<Option<Mount>> {
     let base = &input.settings.node.frames.base;
     match input.settings.odometry.mount.mount().or(input.mount) {
-        _ if base.is_empty() => Ok(None),
+        mount if base.is_empty() => {
+            if mount.is_some_and(|mount| mount.upside_down || mount.pose.yaw != 0.0) {
+                tracing::warn!(
+                    "the mount is turned or upside down, but `frames.base` is empty, so the poses \
+                     are in the radar's own axes; set `frames.base` for the vehicle's"
+                );
+            }
+            Ok(None)
+        }
         Some(mount) => Ok(Some(mount)),
         None => bail!(
             "`frames.base` is `{base}`, but the input does not say where the radar sits on it; set \

@@ -61,7 +61,8 @@ pub fn read(path: &Path) -> Result<Trajectory> {
     parse(&text::read(&file)?).in_file(&file)
 }
 
-fn locate(path: &Path) -> Result<PathBuf> {
+/// The file that [`read`] reads.
+pub fn locate(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.into());
     }

@@ -138,6 +138,29 @@ fn an_input_without_a_whole_turn_is_an_error_and_writes_nothing() {
 }
 
 #[test]
+fn a_run_keeps_the_users_settings_and_truth_and_points_out_leftovers() {
+    let earlier = run(DRIVE, &["--kitti"]);
+    let out = earlier.out.path();
+    for truth in [out.join("trajectory.tum"), out.into()] {
+        assert!(
+            refused(&[&"run", &DRIVE, &"--out", &out, &"--truth", &truth]).contains("write over")
+        );
+    }
+    let mine = "# tuned in the harbour\nestimator: orora\n";
+    let config = saved(&earlier.out, "config.yaml", mine);
+    for _ in 0..2 {
+        let again = crate::radar_odom(&[&"run", &DRIVE, &"--out", &out, &"--config", &config]);
+        let log = String::from_utf8_lossy(&again.stderr);
+        assert!(
+            again.status.success() && log.contains("trajectory.kitti is left from before"),
+            "{log}"
+        );
+    }
+    assert_eq!(text(out, "config.1.yaml"), mine);
+    assert!(!out.join("config.2.yaml").exists());
+}
+
+#[test]
 fn a_failed_write_ends_the_run_and_names_the_file() {
     let out = TempDir::new().unwrap();
     fs::create_dir(out.path().join("scans.csv")).unwrap();
@@ -163,6 +186,7 @@ fn with_a_base_frame_the_poses_and_the_truth_are_the_vehicles() {
     let (radar, base) =
         (run(&backwards, &[]), run(&backwards, &["--set", "frames.base=base_link"]));
     assert!(radar.rows[5].twist[0] < -3.0 && base.rows[5].twist[0] > 3.0);
+    assert!(radar.log.contains("`frames.base` is empty") && !base.log.contains("frames.base"));
     let [of_radar, of_base] = [radar, base].map(|run| summary(run.out.path()));
     assert!(figure(&of_base["score"], "ate_max_m") < 1.0, "{of_base}");
     assert!((figure(&of_base, "sharpness") - figure(&of_radar, "sharpness")).abs() < 0.02);
