@@ -7,8 +7,9 @@ use serde_yaml::Value;
 use super::scans::{Form, Shape};
 use crate::config::{Overrides, Preset, Settings};
 use crate::error::{Context, Result, bail};
-use crate::io::{IMPLIED, Notes, paths, text};
+use crate::io::{IMPLIED, paths, text};
 
+pub const OXFORD_BINS: usize = 3768;
 /// When Boreas changed its radar's firmware, and with it the bin size.
 const BOREAS_UPGRADE: i64 = 1_632_182_400_000_000_000;
 /// Metres to the centre of bin 0.
@@ -38,7 +39,7 @@ impl Dataset {
                 Self::Radiate
             }
             (Form::Oxford, _, 3360) | (Form::Plain, 3360, 400) => Self::Mulran,
-            (Form::Oxford, _, 3768) => Self::Oxford,
+            (Form::Oxford, _, OXFORD_BINS) => Self::Oxford,
             (Form::Oxford, _, 6848) => Self::LongRange,
             _ if has("radar.timestamps") => Self::Oxford,
             _ => return None,
@@ -65,18 +66,19 @@ impl Dataset {
         }
     }
 
-    /// Adds the preset, and the bin size if it is `needed`.
+    /// Adds the preset and the calibration. Gives the bin size, and whether the files around the
+    /// images make it certain.
     pub fn imply(
         self,
         sequence: &Path,
         shape: &Shape,
-        needed: bool,
         implied: &mut Overrides,
-        notes: &Notes,
-    ) -> Result<()> {
+    ) -> Result<Option<(f64, bool)>> {
         let has = |file| paths::child(sequence, file).is_some();
         let (preset, is_certain) = match self {
-            Self::Oxford => (Preset::Oxford, shape.bins() == 3768 && has("radar.timestamps")),
+            Self::Oxford => {
+                (Preset::Oxford, shape.bins() == OXFORD_BINS && has("radar.timestamps"))
+            }
             Self::Mulran => (Preset::Mulran, has("global_pose.csv") || has("sensor_data")),
             Self::Boreas => {
                 (Preset::Boreas, has("applanix") && [3360, 6848].contains(&shape.bins()))
@@ -95,20 +97,10 @@ impl Dataset {
                     .fallback_range_resolution
             }
         };
-        let Some(resolution) = resolution else { return Ok(()) };
-        if needed {
-            implied.set("sensor.fallback_range_resolution", resolution, IMPLIED);
-        }
-        if needed && !is_certain {
-            notes.add(format_args!(
-                "the images do not state their bin size: assuming {resolution} m, as in {}; if that is not their source, set `sensor.range_resolution`",
-                self.title()
-            ));
-        }
-        if self == Self::Boreas {
+        if let (Self::Boreas, Some(resolution)) = (self, resolution) {
             imply_boreas_calibration(sequence, resolution, implied)?;
         }
-        Ok(())
+        Ok(resolution.map(|resolution| (resolution, is_certain)))
     }
 }
 

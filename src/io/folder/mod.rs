@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 pub use listing::is_image;
 
-use self::dataset::Dataset;
+use self::dataset::{Dataset, OXFORD_BINS};
 use self::listing::ImageFile;
 use self::scans::{Form, ScanReader, Shape};
 use super::calibration::{Calibration, EncoderCheck};
@@ -106,8 +106,7 @@ impl Folder {
         if let Some(file) = paths::child(&self.sequence, OWN_SETTINGS) {
             own.add_yaml(&text::read(&file)?, &file.display().to_string())?;
         }
-        let given = Settings::resolve(&own, user)?;
-        let needs_bin_size = Calibration::new(&given).scale(None).is_err();
+        let given = Settings::resolve(&own, user)?.sensor().fallback_range_resolution;
 
         let mut implied = Overrides::default();
         if is_marine {
@@ -116,17 +115,39 @@ impl Folder {
         if self.shape.form == Form::Maritime {
             implied.set("input.clockwise", false, IMPLIED);
         }
-        if let Some(dataset) = self.dataset {
-            dataset.imply(
-                &self.sequence,
-                &self.shape,
-                needs_bin_size,
-                &mut implied,
-                &self.notes,
-            )?;
-        }
+        let known =
+            self.dataset.map(|dataset| dataset.imply(&self.sequence, &self.shape, &mut implied));
         implied.extend(own);
-        Settings::resolve(&implied, user)
+        let mut settings = Settings::resolve(&implied, user)?;
+        let sensor = &mut settings.odometry.estimation.sensor;
+        let known = known.transpose()?.flatten();
+        if sensor.range_resolution.is_none() && self.shape.form != Form::Maritime {
+            sensor.fallback_range_resolution = self.bin_size(given, known);
+        }
+        Ok(settings)
+    }
+
+    /// Chooses between the settings' fallback, which may have been written for another radar, and
+    /// the dataset's bin size with whether that is certain.
+    fn bin_size(&self, fallback: Option<f64>, known: Option<(f64, bool)>) -> Option<f64> {
+        let source = self.dataset.map_or("", Dataset::title);
+        // People copy Oxford's layout for radars of their own.
+        let is_only_a_layout =
+            self.dataset == Some(Dataset::Oxford) && self.shape.bins() != OXFORD_BINS;
+        let (size, reason) = match (fallback, known) {
+            (None, None) => return None,
+            (None, Some((own, true))) => return Some(own),
+            (Some(given), Some((own, _))) if (given / own - 1.0).abs() < 0.02 => return fallback,
+            (Some(given), Some((own, _))) if !is_only_a_layout => {
+                (own, format!("as in {source}, and not the settings' fallback of {given} m"))
+            }
+            (None, Some((own, false))) => (own, format!("as in {source}")),
+            (Some(given), _) => (given, "the settings' fallback".into()),
+        };
+        self.notes.add(format_args!(
+            "the images do not state their bin size: assuming {size} m, {reason}; if that is wrong, set `sensor.range_resolution`"
+        ));
+        Some(size)
     }
 }
 

@@ -160,6 +160,9 @@ fn mulran_is_read_from_its_plain_form_unless_the_other_is_there() {
     );
     assert!((first.azimuth + TAU / 800.0).abs() < 1e-12 && notes.contains("synthesised"));
 
+    let Read { turns, notes, .. } = read(tree.at("KAIST01"), "preset: oxford").unwrap();
+    assert!(turns[0][0].range_resolution == 0.05952 && notes.contains("fallback of 0.0438 m"));
+
     let earlier = 1_567_410_201 * SECOND;
     tree.image("KAIST01/sensor_data/radar/polar_oxford_form/1.png", &with_headers(earlier, 3360));
     let Read { turns, input, .. } = read(tree.at("KAIST01"), "").unwrap();
