@@ -30,10 +30,13 @@ const SEARCH: f64 = 2.5;
 
 /// True errors over the fit's standard deviations, on simulated drives. It is below 1 because the
 /// weights are relative, and the fit takes each surfel's whole extent for noise.
-const CALIBRATION: Mat3 = Mat3::new(0.28, 0.0, 0.0, 0.0, 0.2, 0.0, 0.0, 0.0, 0.29);
+const CALIBRATION: Mat3 = Mat3::new(0.3, 0.0, 0.0, 0.0, 0.17, 0.0, 0.0, 0.0, 0.26);
+
+/// A real radar's bin size is known no better than this: Oxford's two published values differ by 1.4 %.
+const SCALE_SIGMA: f64 = 0.007;
 
 /// The squared Mahalanobis length from which a step is reported in full.
-const CERTAIN_MOTION: f64 = 80.0;
+const CERTAIN_MOTION: f64 = 100.0;
 
 pub struct Track {
     /// One fused map, or keyframes, the newest last.
@@ -157,6 +160,8 @@ impl Track {
         let mut covariance =
             CALIBRATION * fit.information.try_inverse().unwrap_or(Mat3::zeros()) * CALIBRATION;
         let step = self.steadied(pose, &covariance);
+        let stretch = step.translation().push(0.0) * SCALE_SIGMA;
+        covariance += stretch * stretch.transpose();
         self.blind_for = if blind.is_some() { self.blind_for + interval } else { 0.0 };
         if let Some(blind) = blind {
             // The speed may have drifted by 1 m/s in each unmeasured second.
