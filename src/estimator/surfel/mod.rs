@@ -18,7 +18,7 @@ settings! {
     pub struct SurfelSettings {
         /// Returns kept from each spoke.
         k: usize = 12, 1..=100;
-        /// Metres that a surface point reaches from its strongest return. `auto`: 1.2, or 6 bins if that is more.
+        /// Metres that a surface point reaches from its strongest return. `auto`: 1.1, or 6 bins if that is more.
         size: Option<f64> = None, 0.1..=1e4;
         /// Follow each spoke's noise floor. Off, a return needs a power above 60.
         adaptive_threshold: bool = true;
@@ -36,7 +36,7 @@ settings! {
 }
 
 /// Metres that a surfel reaches by default, and how many beam widths it reaches across a far target.
-const SIZE: f64 = 1.2;
+const SIZE: f64 = 1.1;
 const REACH_IN_BEAMS: f64 = 2.1;
 /// See [`KStrongest::contrast`].
 const CONTRAST: f32 = 3.0;
