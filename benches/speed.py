@@ -147,7 +147,7 @@ def bags(_: list[str]) -> None:
 
 def marine(_: list[str]) -> None:
     """`klt` beside its paper's pipeline on OpenCV and GTSAM, on the simulated coast."""
-    with simulated(f"coast,seed={SEED},scans=200") as coast, scratch() as out:
+    with simulated(f"coast,seed={SEED},scans=120") as coast, scratch() as out:
         options = ["--bin-size", 3.4067, "--out", out / "theirs.tum"]
         report = output_of(sys.executable, ROOT / "benches/klt_reference.py", coast, *options)
         their_ms, theirs = json.loads(report)["ms_per_scan"], evaluate(out / "theirs.tum", coast)
