@@ -2,8 +2,7 @@
 
 use super::Comparison;
 use super::comparison::Pair;
-use super::metrics::median;
-use crate::geometry::{Mat2, Pose2, Vec2, wrap_angle};
+use crate::geometry::{Mat2, Pose2, Vec2, median, wrap_angle};
 
 /// Metres. Over a shorter path, scale and direction are noise.
 const SHORTEST_PATH: f64 = 5.0;

@@ -140,12 +140,6 @@ pub fn rms(values: impl Iterator<Item = f64>) -> Option<f64> {
     mean(values.map(|value| value * value)).map(f64::sqrt)
 }
 
-pub fn median(values: impl Iterator<Item = f64>) -> Option<f64> {
-    let mut values: Vec<_> = values.collect();
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
-}
-
 fn max(values: &[f64]) -> Option<f64> {
     values.iter().copied().reduce(f64::max)
 }

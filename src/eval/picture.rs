@@ -4,7 +4,7 @@ use std::f32::consts::TAU;
 
 use image::GrayImage;
 
-use super::metrics::median;
+use crate::geometry::median;
 use crate::radar::Scan;
 
 /// Directions that are told apart: finer than a pixel at the edge of a large picture.

@@ -4,9 +4,9 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::metrics::{figure, mean, median};
+use super::metrics::{figure, mean};
 use super::{Journal, Score};
-use crate::geometry::seconds;
+use crate::geometry::{median, seconds};
 use crate::odometry::{Counts, Status};
 
 /// The names are the keys of `summary.json`.

@@ -29,7 +29,7 @@ pub enum Assembled {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct PacketCounts {
     pub received: u64,
-    /// Missing from a scan, judged by the fullest recent turn.
+    /// Missing from a scan, judged by its holes and by the fullest recent turn.
     pub lost: u64,
     /// Repeated, too late for their scan, or stamped with an impossible time.
     pub discarded: u64,
@@ -278,7 +278,11 @@ impl Sweep {
         let usual = self.usual();
         let usual_spokes = usual.map_or(0, |usual| usual.spokes);
         if !stream_ended {
-            counts.lost += usual_spokes.saturating_sub(beams.len()) as u64;
+            // Under steady loss every turn is short, but the holes still show. A wide one is a mask.
+            let holes =
+                positions.windows(2).map(|pair| ((pair[1] - pair[0]) / self.step - 0.6) as usize);
+            let in_holes: usize = holes.filter(|missing| *missing < 4).sum();
+            counts.lost += usual_spokes.saturating_sub(beams.len()).max(in_holes) as u64;
         }
         counts.partial_scans += u64::from(beams.is_empty());
         let shape =

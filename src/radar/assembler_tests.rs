@@ -110,6 +110,12 @@ fn turns_that_never_came_are_counted_however_long_the_gap() {
 }
 
 #[test]
+fn steady_loss_is_counted() {
+    let result = assemble(stream((0..4020).filter(|index| index % 20 != 7)));
+    assert_eq!(result.counts.lost, 200);
+}
+
+#[test]
 fn a_looping_bag_is_one_reset_and_loses_no_scan() {
     let result = assemble(stream((0..4000).chain(0..800)));
     assert_eq!((result.resets, result.sizes()), (1, vec![400; 12]));
