@@ -2,6 +2,7 @@
 
 pub mod cen2018;
 pub mod cen2019;
+pub mod grazing;
 pub mod interference;
 pub mod k_strongest;
 mod multipath;

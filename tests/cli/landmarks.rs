@@ -188,7 +188,7 @@ fn between_bare_walls_the_speed_is_unknown_and_not_zero() {
         (0..1500).map(|bin| echo(bin) as u8 + (bin * bin % 13) as u8).collect()
     });
     for name in ALL {
-        for row in &rows(folder.path(), name)[1..] {
+        for row in &rows(folder.path(), &format!("{name} sensor.range_resolution=0.0438"))[1..] {
             assert!(row.status != "ok" && row.variance[0] > 25.0, "{name}: {row:?}");
         }
     }
@@ -206,5 +206,21 @@ fn a_simulated_street_is_followed_with_the_radar_far_from_the_axle() {
             |steps: &[[f64; 3]]| steps.iter().map(|step| step[0].hypot(step[1])).sum::<f64>();
         assert!(rows[1..].iter().all(|row| row.status == "ok"), "{name}");
         assert!((length(&steps(&rows)) / length(&truth) - 1.0).abs() < 0.02, "{name}");
+    }
+}
+
+#[test]
+fn settings_at_their_limits_and_unlikely_combinations_finish() {
+    for choice in [
+        "cen2018 landmark.matcher=orb cen2018.threshold=1 cen2018.smoothing=10",
+        "cc-means cen2018.multipath=1 cen2018.median_width=1 cen2018.smoothing=0.01",
+        "cc-svd landmark.voxel=100 curvature.lower_quantile=0.49 curvature.upper_quantile=0.51",
+        "orora landmark.matcher=spectral orora.noise_bound=100 sensor.beam_width=30",
+        "orora landmark.orb_ratio=1 orora.noise_bound=0.01 orora.azimuth_sigma=90",
+        "ransac landmark.detector=cen2019 cen2019.marks=1000000 ransac.draws=1",
+        "mc-ransac landmark.refine=false ransac.inlier_radius=100 sensor.doppler_beta=-1",
+        "mc-ransac sensor.min_range=100000",
+    ] {
+        assert_eq!(rows("sim:city,scans=3,bins=471", choice).len(), 3, "{choice}");
     }
 }

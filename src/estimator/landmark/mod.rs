@@ -27,7 +27,7 @@ use super::{
     Tracked,
 };
 use crate::features::cen2018::Variant;
-use crate::features::{self, COARSEST_BIN, cen2019, keep_strongest, voxel};
+use crate::features::{self, COARSEST_BIN, cen2019, grazing, keep_strongest, voxel};
 use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, nanoseconds};
 use crate::matching::{Match, orb};
 use crate::radar::{Echo, Peak, Scan, SensorSettings, Spoke};
@@ -40,6 +40,10 @@ const FEWEST_INLIERS: usize = 4;
 const MOST_ORB_MATCHES: usize = 500;
 /// Cen and Newman's matched share, under which an estimate is in doubt.
 const LEAST_SHARE: f64 = 0.05;
+/// Detections in one scan, before any are merged.
+const MOST_ECHOES: usize = 10_000;
+/// The largest unit at which the covariance is known to hold.
+const CALIBRATED_UNIT: f64 = 2.0;
 const MOST_DESCRIBED: usize = 600;
 
 pub fn build(settings: &EstimatorSettings) -> Arc<dyn AnyEstimator> {
@@ -59,13 +63,13 @@ pub fn align(
         let mut echoes = voxel::sample(echoes, 0.8);
         keep_strongest(&mut echoes, 1000, |echo| echo.strength);
         let described = cen2018::describe(&echoes, sensor, MOST_DESCRIBED / 2);
-        (Landmarks::new(nanoseconds(time), period, echoes, sensor), described)
+        (Landmarks::new(nanoseconds(time), period, echoes, &[], sensor), described)
     });
     let mut view = View::new([&previous.0, &current.0], sensor, Twist::ZERO);
     let (step, _) = cen2018::align(&view, [&previous.1, &current.1], &Default::default())?;
     view.correct_for(step);
     let (step, _) = view.settle(step, 12)?;
-    trust::judge(&view, step, None).ok().filter(|trust| trust.doubt.is_none()).map(|_| step)
+    trust::judge(&view, step, None, false).ok().filter(|trust| trust.doubt.is_none()).map(|_| step)
 }
 
 /// A solver's answer.
@@ -103,6 +107,8 @@ struct State {
     reference: Option<Frame>,
     /// A later one that matched nothing. Either it was bad, or the view has changed for good.
     stray: Option<Frame>,
+    /// The last motion left a direction free.
+    free: bool,
 }
 
 impl Estimator for LandmarkEstimator {
@@ -126,6 +132,8 @@ impl Estimator for LandmarkEstimator {
         };
         let unit = (scan.beams[scan.beams.len() / 2].range_resolution / COARSEST_BIN).max(1.0);
         echoes.iter_mut().for_each(|echo| echo.range /= unit);
+        keep_strongest(&mut echoes, MOST_ECHOES, |echo| echo.strength);
+        let grazed = grazing::points(&echoes);
         if self.voxel > 0.0 {
             echoes = voxel::sample(&echoes, self.voxel);
         }
@@ -143,7 +151,7 @@ impl Estimator for LandmarkEstimator {
         if self.settings.landmark.refine {
             sharpen::sharpen(&mut echoes, self.sensor.beam_width.to_radians(), scan.period);
         }
-        let landmarks = Landmarks::new(scan.stamp, scan.period, echoes, &self.sensor);
+        let landmarks = Landmarks::new(scan.stamp, scan.period, echoes, &grazed, &self.sensor);
         Frame { unit, landmarks, descriptors }
     }
 
@@ -153,7 +161,7 @@ impl Estimator for LandmarkEstimator {
         }
         let mut tracked = frame.unmatched(Outcome::Started);
         for earlier in [&state.stray, &state.reference].into_iter().flatten() {
-            tracked.outcome = match self.relate(earlier, &frame, prior, &mut tracked) {
+            tracked.outcome = match self.relate(earlier, &frame, prior, state.free, &mut tracked) {
                 Ok(motion) => Outcome::Moved(motion),
                 Err(reason) => Outcome::Lost(reason),
             };
@@ -161,9 +169,11 @@ impl Estimator for LandmarkEstimator {
                 break;
             }
         }
+        let free =
+            matches!(tracked.outcome, Outcome::Moved(Motion { doubt: Some(trust::FREE), .. }));
         match tracked.outcome {
             Outcome::Lost(_) => state.stray = Some(frame),
-            _ => *state = State { reference: Some(frame), stray: None },
+            _ => *state = State { reference: Some(frame), stray: None, free },
         }
         tracked
     }
@@ -196,6 +206,7 @@ impl LandmarkEstimator {
         previous: &Frame,
         current: &Frame,
         prior: &Prior,
+        was_free: bool,
         account: &mut Tracked,
     ) -> Result<Motion, &'static str> {
         let unit = current.unit;
@@ -222,7 +233,8 @@ impl LandmarkEstimator {
                 fit = self.solve(&view, &matches, axle)?;
             }
         }
-        let trust = trace_span!("judge").in_scope(|| trust::judge(&view, fit.step, expected))?;
+        let trust =
+            trace_span!("judge").in_scope(|| trust::judge(&view, fit.step, expected, was_free))?;
 
         account.inliers = fit.inliers.len();
         account.marks.iter_mut().zip(&view.current).for_each(|(mark, at)| mark.point = at * unit);

@@ -3,22 +3,25 @@
 //! A solver's own inliers cannot tell: they agree just as well when they all lie on a lorry, or
 //! along a tunnel's wall. So each step is checked against all the landmarks of both scans.
 
-use super::view::View;
+use super::view::{COINCIDENT, View};
 use crate::geometry::{Mat3, Pose2, Vec2, Vec3, independent};
 
 pub const NO_AGREEMENT: &str = "the matches do not agree on a motion";
+pub const FREE: &str = "the scene leaves one direction free, as a tunnel does";
 
 /// Overlap beyond chance, as a share of what is possible. Real streets give 0.25 to 0.5.
-const LEAST_AGREEMENT: f64 = 0.08;
-const FAIR_AGREEMENT: f64 = 0.15;
-/// However small the scene, this many districts must agree.
-const FEWEST_DISTRICTS: f64 = 2.5;
+const LEAST_AGREEMENT: f64 = 0.12;
+const FAIR_AGREEMENT: f64 = 0.17;
+/// A fit can bring a few landmarks of pure noise together, but not this many.
+const FEWEST_COINCIDENT: usize = 15;
 /// Metres by which the scan is slid to see whether a direction is fixed.
 const SLIDE: f64 = 3.0;
 /// The share of the overlap that sliding must destroy. Real streets give 0.5 to 0.9, and simulated
 /// tunnels, with their traffic, up to 0.3.
 const LEAST_CONTRAST: f64 = 0.33;
 const FAIR_CONTRAST: f64 = 0.38;
+/// What it takes to believe that a tunnel has ended.
+const CLEAR_CONTRAST: f64 = 0.47;
 /// Neighbouring landmarks err together, the more so the lower the contrast. Standard deviations are
 /// multiplied by this over the contrast; calibrated on simulated city, highway and open country.
 const INFLATION: f64 = 3.3;
@@ -42,7 +45,13 @@ pub fn rival(view: &View, step: Pose2, expected: Pose2) -> Option<Pose2> {
     (differs(&rival) && view.overlap(rival) > view.overlap(step)).then_some(rival)
 }
 
-pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust, &'static str> {
+/// `was_free` says that the last scan left a direction free.
+pub fn judge(
+    view: &View,
+    step: Pose2,
+    expected: Option<Pose2>,
+    was_free: bool,
+) -> Result<Trust, &'static str> {
     let (settled, equations) = view.settle(step, 4).ok_or(NO_AGREEMENT)?;
     let overlap = view.overlap(settled);
     let nearby = |change: Pose2| {
@@ -50,8 +59,11 @@ pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust,
     };
     let chance = nearby(Pose2::new(0.0, 0.0, 0.3));
     let possible = view.scans[0].districts.min(view.scans[1].districts) as f64;
-    let agreement =
-        (overlap - chance) / (possible - chance).max(FEWEST_DISTRICTS / LEAST_AGREEMENT);
+    let agreement = (overlap - chance) / (possible - chance).max(1.0);
+    let enough = view.nearest(settled, COINCIDENT).nth(FEWEST_COINCIDENT - 1).is_some();
+    if !enough || agreement < LEAST_AGREEMENT {
+        return Err(NO_AGREEMENT);
+    }
 
     let axes = equations.information.fixed_view::<2, 2>(0, 0).into_owned().symmetric_eigen();
     let axes = [0, 1].map(|axis| axes.eigenvectors.column(axis).into_owned());
@@ -59,7 +71,7 @@ pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust,
         |axis: Vec2| 1.0 - nearby(Pose2::new(SLIDE * axis.x, SLIDE * axis.y, 0.0)) / overlap;
     let [a, b] = axes.map(|axis| (contrast(axis), axis));
     let ((weakest, free), (strongest, _)) = if a.0 < b.0 { (a, b) } else { (b, a) };
-    if agreement < LEAST_AGREEMENT || strongest < LEAST_CONTRAST {
+    if strongest < LEAST_CONTRAST {
         return Err(NO_AGREEMENT);
     }
 
@@ -69,7 +81,7 @@ pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust,
     let covariance = equations.covariance().ok_or(NO_AGREEMENT)? * inflation.powi(2)
         + offset * offset.transpose()
         + independent(0.004, 0.004, 1e-4);
-    if weakest >= LEAST_CONTRAST {
+    if weakest >= if was_free { CLEAR_CONTRAST } else { LEAST_CONTRAST } {
         let weak = agreement < FAIR_AGREEMENT || weakest < FAIR_CONTRAST;
         return Ok(Trust {
             step,
@@ -79,11 +91,11 @@ pub fn judge(view: &View, step: Pose2, expected: Option<Pose2>) -> Result<Trust,
     }
 
     let along = expected.map_or(0.0, |expected| step.between(&expected).translation().dot(&free));
-    let shift = if along.abs() > SURPRISE / 2.0 { free * along } else { Vec2::zeros() };
+    let shift = free * along;
     let spread = Vec3::new(free.x, free.y, 0.0) * (FREE_SPEED * view.interval());
     Ok(Trust {
         step: step * Pose2::new(shift.x, shift.y, 0.0),
         covariance: covariance + spread * spread.transpose(),
-        doubt: Some("the scene leaves one direction free, as a tunnel does"),
+        doubt: Some(FREE),
     })
 }

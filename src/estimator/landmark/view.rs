@@ -13,7 +13,7 @@ const LEAST_SIGMA: f64 = 0.05;
 /// The noise in a landmark's azimuth, in beam widths.
 const AZIMUTH_SIGMA: f64 = 0.2;
 /// Metres within which two landmarks coincide.
-const COINCIDENT: f64 = 0.6;
+pub const COINCIDENT: f64 = 0.6;
 /// Metres beyond which two landmarks cannot be the same under a nearly right step.
 pub const NEAR: f64 = 1.5;
 /// Metres around a landmark in which its neighbours show the surface that it lies on.
@@ -21,6 +21,8 @@ const SURFACE: f64 = 1.5;
 /// Metres: the side of a district. Each has one vote on an overlap, however many landmarks it holds,
 /// so that a near wall or lorry cannot outvote the rest of the scene.
 const DISTRICT: f64 = 10.0;
+/// Metres that a landmark may have been moved since it was found to be on a grazed wall.
+const GRAZED: f64 = 0.3;
 const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
@@ -39,7 +41,14 @@ pub struct Landmarks {
 }
 
 impl Landmarks {
-    pub fn new(stamp: i64, period: f64, echoes: Vec<Echo>, sensor: &SensorSettings) -> Self {
+    /// Landmarks near the points of `grazed` walls have no vote.
+    pub fn new(
+        stamp: i64,
+        period: f64,
+        echoes: Vec<Echo>,
+        grazed: &[Vec2],
+        sensor: &SensorSettings,
+    ) -> Self {
         let points: Vec<Vec2> = echoes.iter().map(Echo::point).collect();
         let neighbours = Neighbours::new(&points);
         let beam = sensor.beam_width.to_radians();
@@ -60,7 +69,12 @@ impl Landmarks {
         let district = |point: Vec2| {
             [(point.x / DISTRICT).floor() as i32, (point.y / DISTRICT).floor() as i32]
         };
-        let mut sorted: Vec<_> = points.into_iter().map(district).zip(0..).collect();
+        let mut votes = vec![true; points.len()];
+        for &point in grazed {
+            neighbours.within(point, GRAZED, |index, _| votes[index] = false);
+        }
+        let mut sorted: Vec<_> =
+            points.into_iter().map(district).zip(0..).filter(|(_, index)| votes[*index]).collect();
         sorted.sort_unstable();
         let (mut voters, mut districts) = (Vec::new(), 0);
         for members in sorted.chunk_by(|a, b| a.0 == b.0) {
