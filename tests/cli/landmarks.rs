@@ -160,7 +160,7 @@ fn noise_is_lost_and_tracking_resumes_from_the_last_good_scan() {
     let folder = rewritten(&scan, 6, |turn, row| {
         let mut power = power_of(&scan, row);
         match turn {
-            2 | 3 => power[..2000].rotate_left((row * turn).pow(3) % 1999),
+            2 | 3 => power.rotate_left((row * turn).pow(3) % 1999),
             5 if row < 120 => power.fill(0),
             _ => {}
         }

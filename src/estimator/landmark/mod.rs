@@ -28,7 +28,7 @@ use super::{
 };
 use crate::features::cen2018::Variant;
 use crate::features::{self, COARSEST_BIN, cen2019, grazing, keep_strongest, voxel};
-use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, nanoseconds};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, independent, nanoseconds};
 use crate::matching::{Match, orb};
 use crate::radar::{Echo, Peak, Scan, SensorSettings, Spoke};
 use crate::solve::svd;
@@ -233,8 +233,14 @@ impl LandmarkEstimator {
                 fit = self.solve(&view, &matches, axle)?;
             }
         }
-        let trust =
+        let mut trust =
             trace_span!("judge").in_scope(|| trust::judge(&view, fit.step, expected, was_free))?;
+
+        if unit > CALIBRATED_UNIT {
+            // Shores and sea clutter look much the same after a step of a bin or two.
+            trust.covariance += independent(2.0 * COARSEST_BIN, 2.0 * COARSEST_BIN, 0.01);
+            trust.doubt = trust.doubt.or(Some("the bins are too long for this estimator; try klt"));
+        }
 
         account.inliers = fit.inliers.len();
         account.marks.iter_mut().zip(&view.current).for_each(|(mark, at)| mark.point = at * unit);

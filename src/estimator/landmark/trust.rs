@@ -12,6 +12,8 @@ pub const FREE: &str = "the scene leaves one direction free, as a tunnel does";
 /// Overlap beyond chance, as a share of what is possible. Real streets give 0.25 to 0.5.
 const LEAST_AGREEMENT: f64 = 0.12;
 const FAIR_AGREEMENT: f64 = 0.17;
+/// Districts. Agreement among fewer counts for less, since it is easily had by chance.
+const SMALLEST_SCENE: f64 = 20.0;
 /// A fit can bring a few landmarks of pure noise together, but not this many.
 const FEWEST_COINCIDENT: usize = 15;
 /// Metres by which the scan is slid to see whether a direction is fixed.
@@ -20,7 +22,7 @@ const SLIDE: f64 = 3.0;
 /// tunnels, with their traffic, up to 0.3.
 const LEAST_CONTRAST: f64 = 0.33;
 const FAIR_CONTRAST: f64 = 0.38;
-/// What it takes to believe that a tunnel has ended.
+/// What it takes to believe a surprise, or that a tunnel has ended.
 const CLEAR_CONTRAST: f64 = 0.47;
 /// Neighbouring landmarks err together, the more so the lower the contrast. Standard deviations are
 /// multiplied by this over the contrast; calibrated on simulated city, highway and open country.
@@ -58,8 +60,8 @@ pub fn judge(
         (view.overlap(settled * change) + view.overlap(settled * change.inverse())) / 2.0
     };
     let chance = nearby(Pose2::new(0.0, 0.0, 0.3));
-    let possible = view.scans[0].districts.min(view.scans[1].districts) as f64;
-    let agreement = (overlap - chance) / (possible - chance).max(1.0);
+    let possible = view.scans[0].districts.min(view.scans[1].districts);
+    let agreement = (overlap - chance) / (possible - chance).max(SMALLEST_SCENE);
     let enough = view.nearest(settled, COINCIDENT).nth(FEWEST_COINCIDENT - 1).is_some();
     if !enough || agreement < LEAST_AGREEMENT {
         return Err(NO_AGREEMENT);
@@ -81,7 +83,9 @@ pub fn judge(
     let covariance = equations.covariance().ok_or(NO_AGREEMENT)? * inflation.powi(2)
         + offset * offset.transpose()
         + independent(0.004, 0.004, 1e-4);
-    if weakest >= if was_free { CLEAR_CONTRAST } else { LEAST_CONTRAST } {
+    let along = expected.map_or(0.0, |expected| step.between(&expected).translation().dot(&free));
+    let suspect = was_free || along.abs() > SURPRISE;
+    if weakest >= if suspect { CLEAR_CONTRAST } else { LEAST_CONTRAST } {
         let weak = agreement < FAIR_AGREEMENT || weakest < FAIR_CONTRAST;
         return Ok(Trust {
             step,
@@ -90,7 +94,6 @@ pub fn judge(
         });
     }
 
-    let along = expected.map_or(0.0, |expected| step.between(&expected).translation().dot(&free));
     let shift = free * along;
     let spread = Vec3::new(free.x, free.y, 0.0) * (FREE_SPEED * view.interval());
     Ok(Trust {

@@ -22,7 +22,7 @@ const SURFACE: f64 = 1.5;
 /// so that a near wall or lorry cannot outvote the rest of the scene.
 const DISTRICT: f64 = 10.0;
 /// Metres that a landmark may have been moved since it was found to be on a grazed wall.
-const GRAZED: f64 = 0.3;
+const GRAZED: f64 = 0.4;
 const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
@@ -37,7 +37,8 @@ pub struct Landmarks {
     shapes: Vec<Mat2>,
     /// A few landmarks from each district, with their shares of its vote.
     voters: Vec<(usize, f64)>,
-    pub districts: usize,
+    /// The sum of those shares.
+    pub districts: f64,
 }
 
 impl Landmarks {
@@ -73,16 +74,15 @@ impl Landmarks {
         for &point in grazed {
             neighbours.within(point, GRAZED, |index, _| votes[index] = false);
         }
-        let mut sorted: Vec<_> =
-            points.into_iter().map(district).zip(0..).filter(|(_, index)| votes[*index]).collect();
+        let mut sorted: Vec<(_, usize)> = points.into_iter().map(district).zip(0..).collect();
         sorted.sort_unstable();
-        let (mut voters, mut districts) = (Vec::new(), 0);
+        let mut voters = Vec::new();
         for members in sorted.chunk_by(|a, b| a.0 == b.0) {
             let chosen = members.iter().step_by(members.len().div_ceil(MOST_VOTERS));
             let share = 1.0 / chosen.len() as f64;
-            voters.extend(chosen.map(|&(_, index)| (index, share)));
-            districts += 1;
+            voters.extend(chosen.filter(|member| votes[member.1]).map(|member| (member.1, share)));
         }
+        let districts = voters.iter().map(|voter| voter.1).sum();
         Self { stamp, period, echoes, shapes, voters, districts }
     }
 }
