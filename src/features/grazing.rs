@@ -9,7 +9,7 @@ use crate::radar::Echo;
 /// Metres in range between successive echoes, under which a wall looks like a wall.
 const LEAST_GAP: f64 = 0.6;
 /// Metres, and a share of the gap, by which the middle of three echoes may miss the line.
-const TOLERANCE: f64 = 0.16;
+const TOLERANCE: f64 = 0.08;
 const TOLERANCE_A_METRE: f64 = 0.01;
 
 /// The points of any three echoes, on successive spokes, that are far apart and in line.

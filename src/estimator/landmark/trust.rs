@@ -23,7 +23,7 @@ const SLIDE: f64 = 3.0;
 const LEAST_CONTRAST: f64 = 0.33;
 const FAIR_CONTRAST: f64 = 0.38;
 /// What it takes to believe a surprise, or that a tunnel has ended.
-const CLEAR_CONTRAST: f64 = 0.47;
+const CLEAR_CONTRAST: f64 = 0.6;
 /// Neighbouring landmarks err together, the more so the lower the contrast. Standard deviations are
 /// multiplied by this over the contrast; calibrated on simulated city, highway and open country.
 const INFLATION: f64 = 3.3;

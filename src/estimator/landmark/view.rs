@@ -22,7 +22,7 @@ const SURFACE: f64 = 1.5;
 /// so that a near wall or lorry cannot outvote the rest of the scene.
 const DISTRICT: f64 = 10.0;
 /// Metres that a landmark may have been moved since it was found to be on a grazed wall.
-const GRAZED: f64 = 0.4;
+const GRAZED: f64 = 0.3;
 const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
