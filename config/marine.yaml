@@ -5,6 +5,8 @@
     estimator: klt
     sensor:
       doppler_beta: 0.0
+      # A yacht's own deck and rigging. Raise it to the length of a larger vessel.
+      min_range: 10.0
     health:
       max_speed: 30.0
       max_acceleration: 3.0

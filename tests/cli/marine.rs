@@ -1,1 +1,140 @@
-//! marine
+//! `klt` on real marine recordings and on the simulated coast.
+
+use std::f64::consts::{PI, TAU};
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+
+use crate::{Row, Run, recording, run, succeeds};
+
+const QUANTUM: [&str; 4] =
+    ["--set", "sensor.range_resolution=3.99", "--set", "input.first_azimuth=180"];
+
+fn share(rows: &[Row], status: &str) -> f64 {
+    rows.iter().filter(|row| row.status == status).count() as f64 / rows.len() as f64
+}
+
+/// Metres and degrees from the start.
+fn distance(row: &Row) -> (f64, f64) {
+    (row.x.hypot(row.y), row.yaw.abs().to_degrees())
+}
+
+fn wrapped(angle: f64) -> f64 {
+    (angle + PI).rem_euclid(TAU) - PI
+}
+
+fn capture(name: &str) -> Option<Vec<Row>> {
+    Some(run(recording(&format!("marine-pcaps/{name}"))?, &[]).rows)
+}
+
+#[test]
+fn a_moored_boat_ends_where_it_began() {
+    let Some(rows) = capture("4g-noheading.pcap.gz") else { return };
+    let (metres, degrees) = distance(&rows[rows.len() - 1]);
+    assert!(metres < 0.6 && degrees < 0.6, "{metres} m, {degrees}°");
+    assert_eq!(share(&rows[1..], "ok"), 1.0);
+}
+
+#[test]
+fn changes_of_range_move_a_moored_boat_by_a_bin_or_two_of_the_longest_range_tracked() {
+    for (name, limit) in [
+        ("4g-ranges-km.pcap.gz", 2.0 * 1.8),
+        ("4g-ranges-mixed.pcap.gz", 16.0),
+        ("br24-ranges-km.pcap.gz", 26.0),
+    ] {
+        let Some(rows) = capture(name) else { return };
+        let farthest = rows.iter().map(|row| distance(row).0).fold(0.0, f64::max);
+        assert!(farthest < limit && share(&rows, "ok") > 0.5, "{name}: {farthest} m");
+    }
+}
+
+#[test]
+fn a_capture_of_noise_is_never_ok() {
+    let Some(rows) = capture("br24_davy.pcapng.gz") else { return };
+    assert_eq!(share(&rows, "ok"), 0.0);
+}
+
+/// Seconds and yaw.
+fn imu_yaws(folder: &Path) -> Vec<(f64, f64)> {
+    let file =
+        flate2::read::GzDecoder::new(std::fs::File::open(folder.join("imu.csv.gz")).unwrap());
+    let sample = |line: std::io::Result<String>| {
+        let cells: Vec<f64> = line.unwrap().split(',').map(|cell| cell.parse().unwrap()).collect();
+        let [time, x, y, z, w] = *cells.first_chunk().unwrap();
+        (time * 1e-9, f64::atan2(2.0 * (w * z + x * y), 1.0 - 2.0 * (y * y + z * z)))
+    };
+    BufReader::new(file).lines().skip(1).map(sample).collect()
+}
+
+#[test]
+fn a_small_boat_is_followed_down_a_channel_and_turns_with_its_imu() {
+    let Some(folder) = recording("marine-quantum-usv/run-2025-02-28") else { return };
+    let rows = run(&folder, &QUANTUM).rows;
+    assert!(rows.len() == 546 && share(&rows, "ok") > 0.9);
+    assert!((distance(&rows[545]).0 / 315.0 - 1.0).abs() < 0.2, "{:?}", rows[545]);
+
+    let imu = imu_yaws(&folder);
+    let offset = |row: &Row| row.yaw - imu[imu.partition_point(|(time, _)| *time < row.stamp)].1;
+    let error = |pair: &[Row]| wrapped(offset(&pair[1]) - offset(&pair[0])).abs().to_degrees();
+    let mut errors: Vec<_> = rows[300..].windows(2).map(error).collect();
+    errors.sort_by(f64::total_cmp);
+    assert!(errors[errors.len() / 2] < 0.6, "{}°", errors[errors.len() / 2]);
+}
+
+#[test]
+fn the_boats_wilder_runs_are_followed_with_the_same_settings() {
+    for name in ["run-2025-01-29a", "run-2025-01-29b"] {
+        let Some(folder) = recording(&format!("marine-quantum-usv/{name}")) else { return };
+        let rows = run(folder, &QUANTUM).rows;
+        assert!(share(&rows, "ok") > 0.9, "{name}: {}", share(&rows, "ok"));
+    }
+}
+
+/// Metres and degrees over five scans.
+fn relative_error(run: &Run) -> (f64, f64) {
+    let (out, truth) = (run.out.path(), run.out.path().join("truth.tum"));
+    let json = succeeds(&[&"eval", &out, &truth, &"--rpe-frames", &"5", &"--json"]);
+    let score: serde_json::Value = serde_json::from_str(&json).unwrap();
+    (score["rpe_m"].as_f64().unwrap(), score["rpe_deg"].as_f64().unwrap())
+}
+
+#[test]
+fn a_ship_and_a_boat_are_both_followed_with_the_settings_untouched() {
+    for (input, limits) in [
+        ("sim:coast,seed=2,scans=40", (1.6, 0.06)),
+        ("sim:coast,seed=2,scans=100,vessel=boat", (1.0, 0.5)),
+    ] {
+        let run = run(input, &[]);
+        let (metres, degrees) = relative_error(&run);
+        assert!(metres < limits.0 && degrees < limits.1, "{input}: {metres} m, {degrees}°");
+        assert_eq!(share(&run.rows[2..], "ok"), 1.0, "{input}");
+    }
+}
+
+#[test]
+fn waves_and_ships_in_open_water_are_not_taken_for_land() {
+    let input = "sim:coast,seed=3,scans=12,open_water=true";
+    assert_eq!(share(&run(input, &[]).rows[2..], "lost"), 1.0);
+    assert!(share(&run(input, &["--set", "klt.reject_clutter=false"]).rows, "ok") > 0.5);
+}
+
+#[test]
+fn tracking_is_ok_again_within_three_scans_of_good_data() {
+    for (fault, scans) in [("blank", 3), ("noise", 3), ("noise", 8), ("blocked", 8), ("gap", 2)] {
+        let input = format!("sim:coast,vessel=boat,scans=56,fault={fault},fault_scans={scans}");
+        let rows = run(&input, &[]).rows;
+        let good_again = rows.len() - (56 - 40 - scans);
+        assert_eq!(share(&rows[good_again + 2..], "ok"), 1.0, "{input}");
+        if ["blank", "noise"].contains(&fault) {
+            assert_eq!(share(&rows[40..good_again], "lost"), 1.0, "{input}");
+        }
+    }
+}
+
+#[test]
+fn a_land_radar_works_too() {
+    let Some(folder) = recording("oxford-tiny") else { return };
+    let rows = run(folder, &["--estimator", "klt"]).rows;
+    let end = &rows[10];
+    assert!((end.x - 19.394).hypot(end.y - 0.715) < 0.6, "{end:?}");
+    assert!((end.yaw.to_degrees() - 1.955).abs() < 0.5, "{end:?}");
+}

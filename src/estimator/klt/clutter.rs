@@ -1,5 +1,6 @@
 //! What can pass for land although it moves: waves, and other vessels.
 
+use crate::estimator::{Motion, Outcome};
 use crate::features::polar::{PolarImage, quantile};
 use crate::geometry::Vec2;
 
@@ -55,22 +56,34 @@ impl SeaLevel {
 ///
 /// A track on land that reads long in one step reads short in the next, since both steps share a
 /// sighting. A vessel keeps its course, so its errors keep their sign.
-#[derive(Default)]
-pub struct Persistence {
+pub struct Lookout {
     /// Fading sums over tracks: of the product of two successive errors, and of their mean square.
     product: f64,
     square: f64,
+    /// The last verdict was land.
+    sees_land: bool,
+    /// Tracking began because an earlier scan matched nothing.
+    after_loss: bool,
 }
 
-impl Persistence {
+impl Lookout {
     /// The correlation of successive errors above which land is taken to have gone, and that below
-    /// which it is taken to be back.
+    /// which it is taken to have come.
     const UNDER_WAY: f64 = 0.3;
     const AT_REST: f64 = 0.05;
     /// Standard deviations. No one track counts for more.
     const CLIP: f64 = 1.5;
     /// The share of the evidence that one scan hands on to the next.
     const MEMORY: f64 = 0.6;
+
+    /// More tracks in agreement than vessels give.
+    const CROWD: usize = 100;
+    /// Noise in range, as a multiple of the tracker's figure, that vessels do not stay under.
+    const STILL: f64 = 2.0;
+
+    pub fn new(after_loss: bool) -> Self {
+        Self { product: 0.0, square: 0.0, sees_land: false, after_loss }
+    }
 
     pub fn begin_scan(&mut self) {
         self.product *= Self::MEMORY;
@@ -84,10 +97,24 @@ impl Persistence {
         self.square += (a * a + b * b) / 2.0;
     }
 
-    /// `None` until tracks have been followed over two steps.
-    pub fn is_land(&self, after_loss: bool) -> Option<bool> {
-        let limit = if after_loss { Self::AT_REST } else { Self::UNDER_WAY };
-        // The constant keeps errors far below the tracker's resolution from deciding anything.
-        (self.square > 0.0).then(|| self.product < limit * self.square + 0.3)
+    /// Withholds a motion that may rest on vessels alone.
+    pub fn vouch_for(&mut self, motion: Motion, inliers: usize, range_noise: f64) -> Outcome {
+        const UNSURE: &str = "it is too soon to tell land from vessels";
+        let crowded = inliers >= Self::CROWD;
+        if self.square > 0.0 {
+            let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
+            // The constant keeps errors far below the tracker's resolution from deciding anything.
+            self.sees_land = self.product < limit * self.square + 0.3;
+            if !self.sees_land {
+                return Outcome::Lost("what is in view is under way: vessels, not land");
+            }
+        }
+        if self.sees_land || crowded || range_noise <= Self::STILL {
+            Outcome::Moved(motion)
+        } else if self.after_loss {
+            Outcome::Lost(UNSURE)
+        } else {
+            Outcome::Moved(Motion { doubt: Some(UNSURE), ..motion })
+        }
     }
 }

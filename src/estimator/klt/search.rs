@@ -21,9 +21,6 @@ const LEAST_SIGMA: f64 = 0.07;
 const RANGE_CHANGE_SIGMA: f64 = 0.5;
 /// Standard deviations beyond which a track is not on the land.
 const GATE: f64 = 3.0;
-/// Land holds its ranges about as well as the tracker can tell. Tracks that scatter this many times
-/// more widely are vessels, each on its own course.
-const MOST_RANGE_NOISE: f64 = 6.0;
 /// Cells, in range and in bearing. Tracks that scatter more widely agree on nothing.
 const MOST_SCATTER: [f64; 2] = [2.5, 4.0];
 /// The count and the share of the tracks sought that must agree: for any motion at all, for one
@@ -243,8 +240,7 @@ impl<'a> Search<'a> {
             let sigmas = votes.iter().map(|vote| vote.sighting.whitening[(axis, axis)].recip());
             Some(consensus.noise[axis] * quantile(sigmas.collect(), 0.5)? / cell[axis])
         };
-        let vessels = self.klt.settings.auto_scale && consensus.noise.x > MOST_RANGE_NOISE;
-        if vessels || scatter(0)? > MOST_SCATTER[0] || scatter(1)? > MOST_SCATTER[1] {
+        if scatter(0)? > MOST_SCATTER[0] || scatter(1)? > MOST_SCATTER[1] {
             return None;
         }
         for sighted in results.iter_mut().flatten() {

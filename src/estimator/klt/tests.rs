@@ -1,1 +1,132 @@
+use proptest::prelude::*;
 
+use super::*;
+use crate::features::polar::tests::{PERIOD, skerries, spokes};
+use crate::geometry::{Pose2, Twist, Vec2, seconds};
+use crate::radar::Spoke;
+use crate::testing::seeded;
+
+fn klt(change: impl FnOnce(&mut EstimatorSettings)) -> Klt {
+    let mut settings = EstimatorSettings::default();
+    settings.sensor.doppler_beta = 0.0;
+    change(&mut settings);
+    Klt::new(&settings)
+}
+
+fn outcomes(klt: &Klt, turns: impl Iterator<Item = Vec<Spoke>>) -> Vec<(i64, Outcome)> {
+    let mut memory = Memory::default();
+    let track = |spokes| {
+        let scan = Scan::from_spokes(spokes).unwrap();
+        (scan.stamp, klt.track(&mut memory, klt.describe(&scan), &Prior::default()).outcome)
+    };
+    turns.map(track).collect()
+}
+
+/// The largest error of a step after the first scan, in metres and degrees. Infinite if any is lost.
+fn worst_step(outcomes: &[(i64, Outcome)], pose: impl Fn(f64) -> Pose2) -> (f64, f64) {
+    outcomes[1..].iter().fold((0.0, 0.0), |(metres, degrees), (stamp, outcome)| {
+        let Outcome::Moved(motion) = outcome else { return (f64::INFINITY, f64::INFINITY) };
+        let truth = pose(seconds(motion.since)).between(&pose(seconds(*stamp)));
+        let error = truth.between(&motion.step);
+        (error.translation().norm().max(metres), error.yaw.abs().to_degrees().max(degrees))
+    })
+}
+
+#[test]
+fn forty_degrees_a_turn_needs_the_rotation_guess_and_each_spokes_own_time() {
+    for side in [1.0, -1.0] {
+        let twist = Twist { vx: 3.0, vy: 0.3, yaw_rate: side * 40f64.to_radians() / PERIOD };
+        let pose = |time| twist.over(time);
+        let turns: Vec<_> = (0..6).map(|turn| spokes(&skerries(), turn, pose, |_| 4.0)).collect();
+        let worst = |klt: Klt| worst_step(&outcomes(&klt, turns.iter().cloned()), pose);
+        let (metres, degrees) = worst(klt(|_| {}));
+        assert!(metres < 0.4 && degrees < 0.3, "{side}: {metres} m, {degrees}°");
+        assert!(worst(klt(|settings| settings.sensor.deskew = false)).1 > 1.0);
+        assert!(worst(klt(|settings| settings.klt.rotation_guess = false)).1 > 1.0);
+    }
+}
+
+#[test]
+fn tracking_goes_on_through_changes_of_range_and_lost_spokes() {
+    let pose = |time| Twist { vx: 2.0, vy: 0.0, yaw_rate: 0.02 }.over(time);
+    let bin_size = |time| if (6.0..11.0).contains(&time) { 2.4 } else { 4.0 };
+    let turn = |turn| {
+        let mut spokes = spokes(&skerries(), turn, pose, bin_size);
+        spokes.drain(20 + 25 * turn..50 + 25 * turn);
+        spokes
+    };
+    let (metres, degrees) = worst_step(&outcomes(&klt(|_| {}), (0..7).map(turn)), pose);
+    assert!(metres < 1.0 && degrees < 0.3, "{metres} m, {degrees}°");
+}
+
+#[test]
+fn a_convoy_and_the_ships_own_structure_are_left_out() {
+    let pose = |time| Twist { vx: 2.0, ..Twist::ZERO }.over(time);
+    let turn = |turn: usize| {
+        let mut targets = skerries();
+        let escorts = targets.iter_mut().step_by(4);
+        escorts.for_each(|escort| *escort = pose(turn as f64 * PERIOD).apply(*escort));
+        spokes(&targets, turn, pose, |_| 4.0)
+    };
+    let turns: Vec<_> = (0..8).map(turn).collect();
+    let worst = |klt: Klt| worst_step(&outcomes(&klt, turns.iter().cloned()), pose).0;
+    let (with, without) = (worst(klt(|_| {})), worst(klt(|s| s.klt.reject_clutter = false)));
+    assert!(with < 0.3 && with < without, "{with} m against {without} m");
+}
+
+#[test]
+fn vessels_alone_give_no_motion() {
+    let turn = |turn: usize| {
+        let under_way = |(index, start): (usize, &Vec2)| {
+            let (sin, cos) = (index as f64 * 2.4).sin_cos();
+            start + Vec2::new(cos, sin) * 2.0 * turn as f64
+        };
+        let vessels: Vec<_> = skerries().iter().step_by(3).enumerate().map(under_way).collect();
+        spokes(&vessels, turn, |_| Pose2::IDENTITY, |_| 4.0)
+    };
+    for (_, outcome) in &outcomes(&klt(|_| {}), (0..8).map(turn))[2..] {
+        assert!(matches!(outcome, Outcome::Lost(_)), "{outcome:?}");
+    }
+}
+
+/// Textured spokes of any number, length, spacing and scale.
+fn odd_turns() -> impl Strategy<Value = Vec<Spoke>> {
+    let pick = |values: &[f64]| prop::sample::select(values.to_vec());
+    let steps = pick(&[0.0, 1e-7, 0.004, -0.025, 0.07, 3.0]);
+    let bin_sizes = [pick(&[1e-3, 0.3, 4.0, 1e3]), pick(&[0.3, 4.0])];
+    (2..300_usize, 1..150_usize, steps, bin_sizes, pick(&[0.0, -1e5, 50.0]), 0..2_i64).prop_map(
+        |(count, bins, step, bin_sizes, range_offset, timed)| {
+            let spoke = |index: usize| {
+                let shade = |bin: usize| ((bin / 3 * 37 + index / 3 * 91).pow(2) % 7 * 40) as u8;
+                let power = (0..bins + index % 2 * (count % 3)).map(shade).collect();
+                let (time, bin_size) = (timed * index as i64 * 1_000_000, bin_sizes[index / 200]);
+                Spoke { range_offset, ..Spoke::new(time, step * index as f64, bin_size, power) }
+            };
+            (0..count).map(spoke).collect()
+        },
+    )
+}
+
+proptest! {
+    #![proptest_config(seeded(48))]
+
+    #[test]
+    fn no_shape_of_scan_panics_or_gives_a_motion_that_is_not_a_number(
+        first in odd_turns(),
+        second in odd_turns(),
+        switches: [bool; 5],
+    ) {
+        let klt = klt(|EstimatorSettings { klt, sensor, .. }| {
+            [klt.auto_scale, klt.cross_seam, klt.reject_clutter, klt.rotation_guess, sensor.deskew] = switches;
+        });
+        let turns = [&first, &first, &second, &second, &first].into_iter().zip(0..).map(|(spokes, turn)| {
+            let later = |spoke: &Spoke| Spoke { time: spoke.time + turn * 1_000_000_000, ..spoke.clone() };
+            spokes.iter().map(later).collect()
+        });
+        for (_, outcome) in outcomes(&klt, turns) {
+            if let Outcome::Moved(motion) = outcome {
+                prop_assert!((motion.covariance.sum() + motion.step.vector().sum()).is_finite());
+            }
+        }
+    }
+}

@@ -1,12 +1,12 @@
 //! An unbroken run of tracking: the tracks, the smoother that they feed, and the pose given out.
 
 use super::agility::Agility;
-use super::clutter::Persistence;
+use super::clutter::Lookout;
 use super::search::{Matched, Sighted};
 use super::tracks::{Suspicion, Track};
 use super::{Frame, Klt};
 use crate::estimator::{Mark, Motion, Outcome, Role, Tracked};
-use crate::geometry::{Mat3, Pose2, Twist, Vec2, independent, seconds};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2, seconds};
 use crate::matching::klt::Miss;
 use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, TOLERANCE, WINDOW};
 
@@ -14,9 +14,6 @@ use crate::solve::smoother::{Degenerate, Seam, Sighting, Smoother, State, TOLERA
 const MOST_UNSEEN: usize = 3;
 /// Scans for which a track that has moved must stay put.
 const PROBATION: usize = 4;
-/// The most noise in range with which a first step is believed: after a loss, and at the start.
-const PLAINLY_LAND: f64 = 1.5;
-const LIKELY_LAND: f64 = 2.5;
 /// Standard deviations of a step by which the published pose may move towards the smoother's.
 const CATCH_UP: f64 = 0.8;
 /// Radians a turn of the antenna. No picture survives more, so the fit has gone astray.
@@ -32,9 +29,7 @@ pub struct Voyage {
     pub twist: Option<Twist>,
     smoother: Smoother,
     agility: Agility,
-    persistence: Persistence,
-    /// Land has not been recognised since the last loss.
-    after_loss: bool,
+    lookout: Lookout,
     next_id: u64,
     /// The steps given out so far, chained, in the smoother's world.
     published: Pose2,
@@ -48,8 +43,7 @@ impl Voyage {
             twist: None,
             smoother: Smoother::new(WINDOW, TOLERANCE),
             agility: Agility::MOST,
-            persistence: Persistence::default(),
-            after_loss,
+            lookout: Lookout::new(after_loss),
             next_id: 0,
             published: Pose2::IDENTITY,
         };
@@ -91,7 +85,7 @@ impl Voyage {
         self.agility = self.agility.after(&self.newest_state(), &matched.consensus.state, interval);
         let seam = needs_twist.then(|| self.agility.seam(interval, frame.image.sweep.period));
         self.smoother.push(matched.consensus.state, seam);
-        self.persistence.begin_scan();
+        self.lookout.begin_scan();
         self.frame = frame.clone();
         for (mut track, result) in
             std::mem::take(&mut self.tracks).into_iter().zip(&matched.results)
@@ -119,29 +113,17 @@ impl Voyage {
         let step = self.publish(step, &covariance);
         self.refill(klt);
         let motion = Motion { since, step, covariance, doubt: matched.doubt() };
+        let outcome = if klt.settings.reject_clutter {
+            self.lookout.vouch_for(motion, matched.inliers, matched.consensus.noise.x)
+        } else {
+            Outcome::Moved(motion)
+        };
         Ok(Tracked {
-            outcome: self.vouch_for(klt, motion, matched.consensus.noise.x),
+            outcome,
             matches: matched.found(),
             inliers: matched.inliers,
             marks: self.marks(),
         })
-    }
-
-    /// Withholds a motion that may rest on other vessels alone. One step cannot tell, but for how
-    /// well its ranges agree.
-    fn vouch_for(&mut self, klt: &Klt, motion: Motion, range_noise: f64) -> Outcome {
-        const UNSURE: &str = "it is too soon to tell land from vessels";
-        let is_land = self.persistence.is_land(self.after_loss);
-        self.after_loss = is_land.map_or(self.after_loss, |is_land| !is_land);
-        match is_land {
-            _ if !klt.settings.reject_clutter => Outcome::Moved(motion),
-            Some(false) => Outcome::Lost("what is in view is under way: vessels, not land"),
-            None if self.after_loss && range_noise > PLAINLY_LAND => Outcome::Lost(UNSURE),
-            None if range_noise > LIKELY_LAND => {
-                Outcome::Moved(Motion { doubt: Some(UNSURE), ..motion })
-            }
-            _ => Outcome::Moved(motion),
-        }
     }
 
     /// Moves a track to its new sighting, and tells the smoother if it is land.
@@ -151,7 +133,7 @@ impl Voyage {
         let whitening = sighting.whitening;
         let slip = sighting.linearise(&matched.consensus.state, track.point).error.x;
         if let (Some(last_slip), None) = (track.slip.replace(slip), track.suspicion) {
-            self.persistence.add([last_slip, slip]);
+            self.lookout.add([last_slip, slip]);
         }
         if klt.settings.reject_clutter && !sighted.agrees {
             self.smoother.discard(track.id);

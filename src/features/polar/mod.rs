@@ -5,7 +5,7 @@
 mod plane;
 mod raster;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use std::f64::consts::TAU;
 
