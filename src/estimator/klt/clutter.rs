@@ -70,11 +70,11 @@ impl Lookout {
     /// The correlation of successive errors above which land is taken to have gone, and that below
     /// which it is taken to have come.
     const UNDER_WAY: f64 = 0.3;
-    const AT_REST: f64 = 0.05;
+    const AT_REST: f64 = 0.1;
     /// Standard deviations. No one track counts for more.
-    const CLIP: f64 = 1.5;
+    const CLIP: f64 = 0.6;
     /// The share of the evidence that one scan hands on to the next.
-    const MEMORY: f64 = 0.6;
+    const MEMORY: f64 = 0.7;
 
     /// More tracks in agreement than vessels give.
     const CROWD: usize = 100;
@@ -104,7 +104,7 @@ impl Lookout {
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
             // The constant keeps errors far below the tracker's resolution from deciding anything.
-            self.sees_land = self.product < limit * self.square + 0.3;
+            self.sees_land = self.product < limit * self.square + 0.05;
             if !self.sees_land {
                 return Outcome::Lost("what is in view is under way: vessels, not land");
             }

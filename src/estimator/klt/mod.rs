@@ -88,7 +88,7 @@ impl Estimator for Klt {
     }
 
     fn track(&self, memory: &mut Memory, frame: Frame, prior: &Prior) -> Tracked {
-        let mut failure = Tracked::from(Outcome::Started);
+        let mut failure = None;
         let mut candidates = [memory.voyage.take(), memory.fresh_start.take()];
         for slot in &mut candidates {
             let Some(mut voyage) = slot.take() else { continue };
@@ -98,15 +98,14 @@ impl Estimator for Klt {
                         (memory.voyage, memory.failures) = (Some(voyage), 0);
                         return tracked;
                     }
-                    failure = Outcome::Lost("the tracks do not fix the motion").into();
+                    failure = Some("the tracks do not fix the motion");
                 }
-                Err(lost) => (*slot, failure) = (Some(voyage), lost),
+                Err(reason) => (*slot, failure) = (Some(voyage), Some(reason)),
             }
         }
-        let after_loss = !matches!(failure.outcome, Outcome::Started);
         memory.failures += 1;
         memory.voyage = candidates[0].take().filter(|_| memory.failures <= PATIENCE);
-        memory.fresh_start = Some(Voyage::begin(self, frame, after_loss));
-        failure
+        memory.fresh_start = Some(Voyage::begin(self, frame, failure.is_some()));
+        failure.map_or(Outcome::Started, Outcome::Lost).into()
     }
 }

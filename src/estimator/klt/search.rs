@@ -7,7 +7,7 @@ use super::consensus::{self, Consensus, Vote};
 use super::tracks::Track;
 use super::voyage::Voyage;
 use super::{Frame, Klt};
-use crate::estimator::{Outcome, Prior, Tracked};
+use crate::estimator::Prior;
 use crate::features::polar::{PolarImage, quantile};
 use crate::geometry::{Mat2, Twist, Vec2, seconds, wrap_angle};
 use crate::matching::klt::{Miss, Pair, Shift, azimuth_shift, is_whole};
@@ -73,14 +73,14 @@ struct Search<'a> {
 }
 
 impl Voyage {
-    /// Changes nothing, so a scan of noise costs no track. The error is the report of the loss.
-    pub fn search(&self, klt: &Klt, frame: &Frame, prior: &Prior) -> Result<Matched, Tracked> {
+    /// Changes nothing, so a scan of noise costs no track. The error is the reason for the loss.
+    pub fn search(&self, klt: &Klt, frame: &Frame, prior: &Prior) -> Result<Matched, &'static str> {
         let _stage = tracing::trace_span!("search").entered();
         if self.tracks.len() < BELIEVABLE.0 {
-            return Err(Outcome::Lost("there is too little in view to track").into());
+            return Err("there is too little in view to track");
         }
         if self.frame.image.rows() != frame.image.rows() {
-            return Err(Outcome::Lost("the number of spokes in a turn has changed").into());
+            return Err("the number of spokes in a turn has changed");
         }
         let interval = seconds(frame.stamp - self.frame.stamp);
         let search = Search::new(klt, self, &frame.image, interval);
@@ -105,13 +105,8 @@ impl Voyage {
                 break;
             }
         }
-        match best {
-            Some(matched) if matched.reaches(BELIEVABLE) => Ok(matched),
-            _ => Err(Tracked {
-                matches: best.map_or(0, |matched| matched.found()),
-                ..Outcome::Lost("no land holds still in view: open water, or noise").into()
-            }),
-        }
+        let believable = best.filter(|matched| matched.reaches(BELIEVABLE));
+        believable.ok_or("no land holds still in view: open water, or noise")
     }
 }
 

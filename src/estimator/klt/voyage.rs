@@ -132,7 +132,8 @@ impl Voyage {
         let sighting = matched.consensus.weigh(sighted.vote.sighting);
         let whitening = sighting.whitening;
         let slip = sighting.linearise(&matched.consensus.state, track.point).error.x;
-        if let (Some(last_slip), None) = (track.slip.replace(slip), track.suspicion) {
+        // Suspects count too: among many vessels, a few always keep station with each other.
+        if let Some(last_slip) = track.slip.replace(slip) {
             self.lookout.add([last_slip, slip]);
         }
         if klt.settings.reject_clutter && !sighted.agrees {
