@@ -57,7 +57,7 @@ impl SeaLevel {
 /// A track on land that reads long in one step reads short in the next, since both steps share a
 /// sighting. A vessel keeps its course, so its errors keep their sign.
 pub struct Lookout {
-    /// Fading sums over tracks: of the product of two successive errors, and of their mean square.
+    /// Fading sums over tracks: of the product of earlier and latest error, and of their mean square.
     product: f64,
     square: f64,
     /// The last verdict was land.
@@ -70,11 +70,11 @@ impl Lookout {
     /// The correlation of successive errors above which land is taken to have gone, and that below
     /// which it is taken to have come.
     const UNDER_WAY: f64 = 0.3;
-    const AT_REST: f64 = 0.1;
+    const AT_REST: f64 = 0.0;
     /// Standard deviations. No one track counts for more.
     const CLIP: f64 = 0.6;
     /// The share of the evidence that one scan hands on to the next.
-    const MEMORY: f64 = 0.7;
+    const MEMORY: f64 = 0.8;
 
     /// More tracks in agreement than vessels give.
     const CROWD: usize = 100;
@@ -90,11 +90,14 @@ impl Lookout {
         self.square *= Self::MEMORY;
     }
 
-    /// One track's errors in range over two successive steps, in standard deviations.
-    pub fn add(&mut self, errors: [f64; 2]) {
-        let [a, b] = errors.map(|error| error.clamp(-Self::CLIP, Self::CLIP));
+    /// Takes a track's error in range over the last step, and the fading sum of its earlier ones,
+    /// in standard deviations. Returns the new sum.
+    pub fn add(&mut self, earlier: Option<f64>, error: f64) -> f64 {
+        let Some(earlier) = earlier else { return error };
+        let [a, b] = [earlier, error].map(|error| error.clamp(-Self::CLIP, Self::CLIP));
         self.product += a * b;
         self.square += (a * a + b * b) / 2.0;
+        Self::MEMORY * earlier + error
     }
 
     /// Withholds a motion that may rest on vessels alone.
@@ -103,8 +106,8 @@ impl Lookout {
         let crowded = inliers >= Self::CROWD;
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
-            // The constant keeps errors far below the tracker's resolution from deciding anything.
-            self.sees_land = self.product < limit * self.square + 0.05;
+            // Errors below the tracker's resolution decide nothing.
+            self.sees_land = range_noise < 1.0 || self.product < limit * self.square;
             if !self.sees_land {
                 return Outcome::Lost("what is in view is under way: vessels, not land");
             }

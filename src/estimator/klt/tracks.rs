@@ -28,7 +28,7 @@ pub struct Track {
     pub sighting: Sighting,
     /// Where that sighting puts it in the world.
     pub point: Vec2,
-    /// The error in range of its last step, in standard deviations.
+    /// A fading sum of its steps' errors in range, in standard deviations.
     pub slip: Option<f64>,
     pub suspicion: Option<Suspicion>,
 }

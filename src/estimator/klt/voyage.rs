@@ -133,9 +133,7 @@ impl Voyage {
         let whitening = sighting.whitening;
         let slip = sighting.linearise(&matched.consensus.state, track.point).error.x;
         // Suspects count too: among many vessels, a few always keep station with each other.
-        if let Some(last_slip) = track.slip.replace(slip) {
-            self.lookout.add([last_slip, slip]);
-        }
+        track.slip = Some(self.lookout.add(track.slip, slip));
         if klt.settings.reject_clutter && !sighted.agrees {
             self.smoother.discard(track.id);
             let stay_at = matched.consensus.state.locate(&sighting);
