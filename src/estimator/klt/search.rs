@@ -23,6 +23,8 @@ const RANGE_CHANGE_SIGMA: f64 = 0.5;
 const GATE: f64 = 3.0;
 /// Cells, in range and in bearing. Tracks that scatter more widely agree on nothing.
 const MOST_SCATTER: [f64; 2] = [2.5, 4.0];
+/// Metres beyond `sensor.min_range` within which an echo may still be the vessel's own.
+const ABOARD: f64 = 20.0;
 /// The count and the share of the tracks sought that must agree: for any motion at all, for one
 /// beyond doubt, and to make a wider search needless.
 const BELIEVABLE: (usize, f64) = (7, 0.2);
@@ -52,6 +54,13 @@ pub struct Matched {
 impl Matched {
     fn reaches(&self, (count, share): (usize, f64)) -> bool {
         self.inliers >= count && self.inliers as f64 >= share * self.sought as f64
+    }
+
+    /// Whether what agrees is so near that it may be carried along, and so show no motion.
+    fn is_all_aboard(&self, min_range: f64) -> bool {
+        let reach = min_range + min_range.max(ABOARD);
+        let agreeing = self.results.iter().flatten().filter(|sighted| sighted.agrees);
+        agreeing.filter(|sighted| sighted.vote.sighting.range > reach).count() < BELIEVABLE.0
     }
 
     pub fn doubt(&self) -> Option<&'static str> {
@@ -106,7 +115,11 @@ impl Voyage {
             }
         }
         let believable = best.filter(|matched| matched.reaches(BELIEVABLE));
-        believable.ok_or("no land holds still in view: open water, or noise")
+        let matched = believable.ok_or("no land holds still in view: open water, or noise")?;
+        if klt.settings.reject_clutter && matched.is_all_aboard(klt.sensor.min_range) {
+            return Err("only the nearest echoes hold still, and they may be the vessel's own");
+        }
+        Ok(matched)
     }
 }
 

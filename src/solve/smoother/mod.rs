@@ -32,9 +32,13 @@ const HUBER: f64 = 1.5;
 const MOST_ITERATIONS: usize = 12;
 /// The information that holds the first pose at the origin.
 const ANCHOR: [f64; DIMENSION] = [1e6, 1e6, 1e10, 0.0, 0.0, 0.0, 0.0];
-/// A trace of information on every state. Without it, what is known of the absolute pose would
-/// sink below rounding error on a long voyage; with it, its deviation levels off near 100 m.
+/// A trace of information on every state, for the directions that no factor fixes.
 const DAMPING: [f64; DIMENSION] = [1e-8, 1e-8, 1e-3, 1e-4, 1e-4, 1e-3, 1e-3];
+/// From this scan on, each pose is also held lightly to its guess. Otherwise the absolute pose
+/// grows so free that errors of linearisation throw the whole window about. The hold is far weaker
+/// than what is known of a step, but it caps the covariance of the pose in the world.
+const HELD_FROM: usize = 100;
+const HOLD: [f64; DIMENSION] = [3e-4, 3e-4, 30.0, 0.0, 0.0, 0.0, 0.0];
 
 fn huber_weight(error: f64) -> f64 {
     if error > HUBER { HUBER / error } else { 1.0 }
@@ -116,6 +120,9 @@ impl Smoother {
         let node = Node { origin: guess, offset: StateVector::zeros(), seam, moved: false };
         self.window.nodes.push_back(node);
         self.root.add_block(slot, slot, &StateMatrix::from_diagonal(&DAMPING.into()));
+        if self.newest() >= HELD_FROM {
+            self.root.add_block(slot, slot, &StateMatrix::from_diagonal(&HOLD.into()));
+        }
         self.add_seam(slot, 1.0);
     }
 
