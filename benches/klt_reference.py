@@ -65,9 +65,7 @@ class Tracks:
             "minEigThreshold": 1e-3,
             "nextPts": None,
         }
-        there, found, _ = cv2.calcOpticalFlowPyrLK(
-            before, after, self.points, **options
-        )
+        there, found, _ = cv2.calcOpticalFlowPyrLK(before, after, self.points, **options)
         back, returned, _ = cv2.calcOpticalFlowPyrLK(after, before, there, **options)
         closed = np.linalg.norm(back - self.points, axis=1) <= ROUND_TRIP
         kept = (found & returned).ravel().astype(bool) & closed & (there[:, 0] > 0)
@@ -81,9 +79,7 @@ class Tracks:
         for x, y in self.points:
             cv2.circle(free, (int(x), int(y)), CLEARANCE, 0, -1)
         wanted = MAX_TRACKS - len(self.points)
-        corners = cv2.goodFeaturesToTrack(
-            image, wanted, 0.46, 30, mask=free, blockSize=10
-        )
+        corners = cv2.goodFeaturesToTrack(image, wanted, 0.46, 30, mask=free, blockSize=10)
         if corners is not None:
             self.points = np.vstack([self.points, corners.reshape(-1, 2)])
             self.ids = np.append(self.ids, self.count + np.arange(len(corners)))
@@ -116,14 +112,10 @@ class Graph:
             turn = gtsam.Rot2(bearing)
             if landmark not in self.known:
                 self.known.add(landmark)
-                point = self.pose.transformFrom(
-                    distance * np.array([turn.c(), turn.s()])
-                )
+                point = self.pose.transformFrom(distance * np.array([turn.c(), turn.s()]))
                 values.insert(L(landmark), point)
             factors.add(
-                gtsam.BearingRangeFactor2D(
-                    X(scan), L(landmark), turn, distance, self.noise
-                )
+                gtsam.BearingRangeFactor2D(X(scan), L(landmark), turn, distance, self.noise)
             )
         self.isam.update(factors, values)
         for _ in range(MOST_UPDATES):
@@ -162,13 +154,9 @@ def run(folder: Path, bin_size: float, out: Path) -> dict[str, Any]:
             graph.add(scan, list(zip(*columns, strict=True)))
         before, pose, half = image, graph.pose, graph.pose.theta() / 2
         seconds = int(microseconds.sum()) / 2e6
-        lines.append(
-            f"{seconds:.6f} {pose.x()} {pose.y()} 0 0 0 {math.sin(half)} {math.cos(half)}"
-        )
+        lines.append(f"{seconds:.6f} {pose.x()} {pose.y()} 0 0 0 {math.sin(half)} {math.cos(half)}")
     if not lines:
-        raise SystemExit(
-            f"no scans in {folder / 'radar'}; write some with `radar_odom simulate`"
-        )
+        raise SystemExit(f"no scans in {folder / 'radar'}; write some with `radar_odom simulate`")
     out.write_text("\n".join(lines) + "\n")
     stages = {name: total / 1e6 / len(lines) for name, total in spent.items()}
     return {"scans": len(lines), "ms_per_scan": sum(stages.values()), "stages": stages}
@@ -176,12 +164,8 @@ def run(folder: Path, bin_size: float, out: Path) -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "folder", type=Path, help="written by `radar_odom simulate coast`"
-    )
-    parser.add_argument(
-        "--bin-size", type=float, required=True, help="metres a range bin"
-    )
+    parser.add_argument("folder", type=Path, help="written by `radar_odom simulate coast`")
+    parser.add_argument("--bin-size", type=float, required=True, help="metres a range bin")
     parser.add_argument("--out", type=Path, required=True, help="the TUM file to write")
     arguments = parser.parse_args()
     print(json.dumps(run(arguments.folder, arguments.bin_size, arguments.out)))

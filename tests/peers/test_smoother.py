@@ -84,9 +84,7 @@ def batch(case, newest):
         graph.addPriorPose2(X(0), gtsam.Pose2(), anchor)
     noise = gtsam.noiseModel.Robust.Create(
         gtsam.noiseModel.mEstimator.Huber.Create(HUBER),
-        gtsam.noiseModel.Diagonal.Sigmas(
-            np.array([case["bearing_sigma"], case["range_sigma"]])
-        ),
+        gtsam.noiseModel.Diagonal.Sigmas(np.array([case["bearing_sigma"], case["range_sigma"]])),
     )
     for scan, entry in enumerate(case["scans"][: newest + 1]):
         guess = np.array(entry["guess"], float)
@@ -96,17 +94,11 @@ def batch(case, newest):
         for landmark, bearing, distance, delay in entry["sightings"]:
             keys = [X(scan), L(landmark)]
             if not values.exists(keys[1]):
-                values.insert(
-                    keys[1], guess[:2] + turned(guess[2] + bearing) @ [distance, 0]
-                )
+                values.insert(keys[1], guess[:2] + turned(guess[2] + bearing) @ [distance, 0])
             if skewed:
                 graph.add(skewed_sighting(noise, keys, bearing, distance, delay))
             else:
-                graph.add(
-                    gtsam.BearingRangeFactor2D(
-                        *keys, gtsam.Rot2(bearing), distance, noise
-                    )
-                )
+                graph.add(gtsam.BearingRangeFactor2D(*keys, gtsam.Rot2(bearing), distance, noise))
     parameters = gtsam.LevenbergMarquardtParams()
     parameters.setRelativeErrorTol(1e-9)
     parameters.setAbsoluteErrorTol(1e-9)
@@ -133,9 +125,7 @@ def test_the_stored_answers_are_gtsams(name):
     for stored in case["answers"]:
         fresh = batch(case, stored["scan"])
         np.testing.assert_allclose(fresh["pose"], stored["pose"], atol=1e-3)
-        np.testing.assert_allclose(
-            fresh["covariance"], stored["covariance"], rtol=1e-2, atol=1e-9
-        )
+        np.testing.assert_allclose(fresh["covariance"], stored["covariance"], rtol=1e-2, atol=1e-9)
 
 
 def invent(skewed):
@@ -152,15 +142,9 @@ def invent(skewed):
             count += 1
         sightings = []
         for landmark, _, point in live:
-            delay = (
-                round(-2.4 * seen(state, point, 0)[0] / (2 * np.pi), 2)
-                if skewed
-                else 0.0
-            )
+            delay = round(-2.4 * seen(state, point, 0)[0] / (2 * np.pi), 2) if skewed else 0.0
             spread = np.array([0.002, 2.0]) * (8 if random.random() < 0.05 else 1)
-            bearing, distance = seen(state, point, delay) + spread * random.normal(
-                size=2
-            )
+            bearing, distance = seen(state, point, delay) + spread * random.normal(size=2)
             sightings.append([landmark, round(bearing, 5), round(distance, 2), delay])
         guess = state + random.normal(size=7) * [2, 2, 0.003, 0.3, 0.3, 0.003, 0]
         guess = guess * ([1] * 7 if skewed else [1, 1, 1, 0, 0, 0, 0]) * bool(scan)
@@ -172,6 +156,4 @@ def invent(skewed):
 
 if __name__ == "__main__":
     cases = {"paper": invent(False), "skewed": invent(True)}
-    FILE.write_text(
-        json.dumps(cases, separators=(",", ":")).replace('{"', '\n{"').strip() + "\n"
-    )
+    FILE.write_text(json.dumps(cases, separators=(",", ":")).replace('{"', '\n{"').strip() + "\n")
