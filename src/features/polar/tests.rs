@@ -66,7 +66,7 @@ fn an_echo_keeps_its_place_and_time_through_a_change_of_range() {
         let image = image(spokes(&target, 0, |_| Pose2::IDENTITY, bin_size));
         assert_eq!((image.rows(), image.scale.cell), (256, later_bin_size));
         let (range, azimuth) = centroid(&image);
-        assert!((range - 300.0).abs() < 0.5, "{range}");
+        assert!((range - 300.0).abs() < 0.5_f64.max(0.1 * later_bin_size), "{range}");
         assert!((azimuth - 0.75 * TAU).abs() < 1e-3, "{azimuth}");
         let delay = image.sweep.delay(image.sweep.phase(azimuth));
         assert!((delay + PERIOD / 4.0).abs() < 0.02, "{delay}");

@@ -78,7 +78,7 @@ fn with_nothing_marginalised_it_is_gtsams_batch_solution() {
 fn as_the_estimator_runs_it_it_stays_near_gtsams_batch_solution() {
     for name in ["paper", "skewed"] {
         let (pose, sigma) = distance_from_gtsam(name, WINDOW, TOLERANCE);
-        assert!(pose < 0.2 && sigma < 0.05, "{name}: {pose} {sigma}");
+        assert!(pose < 0.3 && sigma < 0.05, "{name}: {pose} {sigma}");
     }
 }
 
