@@ -103,12 +103,17 @@ impl Lookout {
     /// Withholds a motion that may rest on vessels alone.
     pub fn vouch_for(&mut self, motion: Motion, inliers: usize, range_noise: f64) -> Outcome {
         const UNSURE: &str = "it is too soon to tell land from vessels";
+        const CREEPING: &str =
+            "what is in view creeps: land seen from a new angle, or slow vessels";
         let crowded = inliers >= Self::CROWD;
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
             // Errors below the tracker's resolution decide nothing.
             self.sees_land = range_noise < 1.0 || self.product < limit * self.square;
-            if !self.sees_land {
+            if !self.sees_land && range_noise <= Self::STILL {
+                // Corners also slide steadily along a smooth wall, but by little.
+                return Outcome::Moved(Motion { doubt: Some(CREEPING), ..motion });
+            } else if !self.sees_land {
                 return Outcome::Lost("what is in view is under way: vessels, not land");
             }
         }
