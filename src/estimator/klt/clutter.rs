@@ -78,6 +78,10 @@ impl Lookout {
 
     /// More tracks in agreement than vessels give.
     const CROWD: usize = 100;
+    /// More tracks in agreement than small boats give.
+    const FLEET: usize = 35;
+    /// Noise in range over noise in bearing: about 2 at most on walls, and 5 or more on ships.
+    const LOPSIDED: f64 = 3.0;
     /// Noise in range, as a multiple of the tracker's figure, that vessels do not stay under.
     const STILL: f64 = 2.0;
 
@@ -101,17 +105,19 @@ impl Lookout {
     }
 
     /// Withholds a motion that may rest on vessels alone.
-    pub fn vouch_for(&mut self, motion: Motion, inliers: usize, range_noise: f64) -> Outcome {
+    pub fn vouch_for(&mut self, motion: Motion, inliers: usize, noise: Vec2) -> Outcome {
         const UNSURE: &str = "it is too soon to tell land from vessels";
         const CREEPING: &str =
             "what is in view creeps: land seen from a new angle, or slow vessels";
-        let crowded = inliers >= Self::CROWD;
+        let (crowded, range_noise) = (inliers >= Self::CROWD, noise.x);
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
             // Errors below the tracker's resolution decide nothing.
             self.sees_land = range_noise < 1.0 || self.product < limit * self.square;
-            if !self.sees_land && range_noise <= Self::STILL {
-                // Corners also slide steadily along a smooth wall, but by little.
+            // Corners also slide steadily along a smooth wall, but that is the tracker's error, alike
+            // in range and bearing. True motion stands out in range, which is measured far better.
+            let may_be_walls = inliers >= Self::FLEET && range_noise < Self::LOPSIDED * noise.y;
+            if !self.sees_land && may_be_walls {
                 return Outcome::Moved(Motion { doubt: Some(CREEPING), ..motion });
             } else if !self.sees_land {
                 return Outcome::Lost("what is in view is under way: vessels, not land");
