@@ -110,6 +110,13 @@ pub struct Motion {
     pub doubt: Option<&'static str>,
 }
 
+/// What a wrong bin size adds to the covariance of a step.
+fn scale_covariance(step: Pose2) -> Mat3 {
+    // A real radar's is known no better than this: Oxford's two published values differ by 1.4 %.
+    let stretch = step.translation().push(0.0) * 0.007;
+    stretch * stretch.transpose()
+}
+
 /// A feature, in the radar's frame at the scan's stamp.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {

@@ -33,8 +33,12 @@ struct Cell {
 
 const BLOCK: usize = 32;
 
-/// The landmarks, in sweep order.
-pub fn detect(scan: &Scan, sensor: &SensorSettings, settings: &Cen2019Settings) -> Vec<Echo> {
+/// The landmarks, in sweep order, each with the number of its beam.
+pub fn detect(
+    scan: &Scan,
+    sensor: &SensorSettings,
+    settings: &Cen2019Settings,
+) -> Vec<(usize, Echo)> {
     let marks = mark(scan, sensor, settings.marks);
     let mut by_beam: Vec<&[Cell]> = vec![&[]; scan.beams.len()];
     for cells in marks.chunk_by(|a, b| a.beam == b.beam) {
@@ -49,7 +53,7 @@ pub fn detect(scan: &Scan, sensor: &SensorSettings, settings: &Cen2019Settings) 
         };
         let best = run.iter().max_by(|a, b| a.score.total_cmp(&b.score))?;
         (touches(beam + 1) || touches(beam + beams - 1))
-            .then(|| scan.echo(beam, best.bin.into(), best.score.into()))
+            .then(|| (beam, scan.echo(beam, best.bin.into(), best.score.into())))
     };
     marks.chunk_by(|a, b| a.beam == b.beam && a.bin + 1 == b.bin).filter_map(landmark).collect()
 }
@@ -145,7 +149,7 @@ mod tests {
         });
         let found = detect(&scan, &Default::default(), &Default::default());
         assert_eq!(
-            found.iter().map(|echo| (echo.range * 100.0).round()).collect::<Vec<_>>(),
+            found.iter().map(|(_, echo)| (echo.range * 100.0).round()).collect::<Vec<_>>(),
             [1005.0; 2]
         );
     }

@@ -5,9 +5,9 @@ pub mod cen2019;
 pub mod grazing;
 pub mod interference;
 pub mod k_strongest;
-mod multipath;
 pub mod polar;
 pub mod shi_tomasi;
+pub mod summit;
 pub mod surfel;
 pub mod voxel;
 

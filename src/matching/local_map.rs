@@ -7,6 +7,8 @@ use crate::geometry::{Mat2, Vec2};
 
 /// Cells along each side of the search grid. Farther patches share the cells of its edge.
 const GRID: usize = 96;
+/// Patches within reach of one sighting. A dense street gives about ten.
+const MOST_NEAR: usize = 64;
 
 /// Standing fades by this with each scan taken in, until the patch is forgotten. One that was seen
 /// once lasts 3 scans; one that was seen for long, 60.
@@ -86,28 +88,37 @@ impl LocalMap {
 
     /// `slack` is the covariance that the error of the pose adds to the sighting.
     pub fn pair(&self, sighting: &Sighting, slack: &Mat2) -> Option<Pairing> {
-        let own = sighting.shape + sighting.noise + slack;
         let (column, row) = self.cell_of(sighting.position);
         let (here, reach) =
             ((sighting.position - self.corner).cast::<f32>(), self.cell.powi(2) as f32);
-        let mut best: Option<Pairing> = None;
+        // Neither loop branches on its data, since no processor could predict that.
+        let (mut near, mut count) = ([0; MOST_NEAR], 0);
         for row in row.saturating_sub(1)..(row + 2).min(GRID) {
             let first = self.first_of_cell[row * GRID + column.saturating_sub(1)] as usize;
             let end = self.first_of_cell[row * GRID + (column + 2).min(GRID)] as usize;
             for &(x, y, index) in &self.positions[first..end] {
-                if (x - here.x).powi(2) + (y - here.y).powi(2) > reach {
-                    continue;
-                }
-                let (index, patch) = (index as usize, &self.patches[index as usize]);
-                let offset = sighting.position - patch.position;
-                let covariance = own + patch.shape + patch.uncertainty;
-                let distance = mahalanobis(&covariance, offset);
-                if best.is_none_or(|best| distance < best.distance) {
-                    best = Some(Pairing { patch: index, covariance, distance });
-                }
+                near[count % MOST_NEAR] = index;
+                count += usize::from((x - here.x).powi(2) + (y - here.y).powi(2) <= reach);
             }
         }
-        best
+        // Bits of positive floats sort as the floats do.
+        let key = |&patch: &u32| {
+            let distance = self.pair_with(patch as usize, sighting, slack).distance as f32;
+            u64::from(distance.to_bits()) << 32 | u64::from(patch)
+        };
+        let best = near[..count.min(MOST_NEAR)].iter().map(key).min()?;
+        Some(self.pair_with(best as u32 as usize, sighting, slack))
+    }
+
+    #[inline(always)]
+    pub fn pair_with(&self, patch: usize, sighting: &Sighting, slack: &Mat2) -> Pairing {
+        let Patch { position, shape, uncertainty, .. } = &self.patches[patch];
+        let covariance = sighting.shape + sighting.noise + slack + shape + uncertainty;
+        Pairing {
+            patch,
+            covariance,
+            distance: mahalanobis(&covariance, sighting.position - position),
+        }
     }
 
     /// Fuses each sighting with its patch, or starts a patch with it.

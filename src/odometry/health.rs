@@ -1,6 +1,6 @@
 //! Whether a measured motion is believed, and how fast ignorance grows without one.
 
-use crate::geometry::{Mat3, Twist, independent};
+use crate::geometry::{Mat3, Twist, Vec2, independent};
 use crate::schema::settings;
 
 settings! {
@@ -24,6 +24,15 @@ settings! {
 pub struct Velocity {
     pub twist: Twist,
     pub covariance: Mat3,
+}
+
+impl Velocity {
+    /// How many of its standard deviations it lies from another velocity.
+    pub fn sigmas_from(&self, other: Vec2) -> f64 {
+        let offset = self.twist.velocity() - other;
+        let factor = self.covariance.fixed_view::<2, 2>(0, 0).into_owned().cholesky();
+        factor.map_or(f64::INFINITY, |factor| offset.dot(&factor.solve(&offset)).sqrt())
+    }
 }
 
 impl HealthSettings {

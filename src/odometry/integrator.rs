@@ -6,11 +6,13 @@ use super::health::{HealthSettings, Velocity};
 use super::rest::RestCheck;
 use super::{Estimate, Mount, Status};
 use crate::estimator::{Motion, Outcome, Tracked};
-use crate::geometry::{Mat3, Pose2, Twist, independent, seconds};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2, independent, seconds};
 use crate::radar::Scan;
 
 /// How many scans back a motion may start.
 const HISTORY: usize = 64;
+/// Standard deviations from rest.
+const SURELY_MOVING: f64 = 2.0;
 
 /// No variance is ever below this: a filter takes zero for certainty.
 fn covariance_floor() -> Mat3 {
@@ -56,6 +58,8 @@ pub struct Integrator {
     output: Belief,
     /// The last twist that was believed, and its stamp.
     measured: Option<(Velocity, i64)>,
+    /// The last velocity that was surely not zero, until one is more like zero than like it.
+    under_way: Option<Vec2>,
     rest: RestCheck,
     /// How many steps in a row have left the velocity vague.
     vague_steps: u32,
@@ -67,6 +71,7 @@ impl Default for Integrator {
             history: VecDeque::new(),
             output: Belief::origin(),
             measured: None,
+            under_way: None,
             rest: RestCheck::default(),
             vague_steps: 0,
         }
@@ -172,6 +177,12 @@ impl Integrator {
             velocity.covariance += change * change.transpose();
         }
         self.measured = Some((velocity, stamp));
+        let from_rest = velocity.sigmas_from(Vec2::zeros());
+        self.under_way = if from_rest > SURELY_MOVING {
+            Some(velocity.twist.velocity())
+        } else {
+            self.under_way.filter(|cruise| velocity.sigmas_from(*cruise) < from_rest)
+        };
 
         let doubt = false_rest.or(motion.doubt).or(health.doubt(&velocity));
         let mut advance = Advance {
@@ -213,7 +224,14 @@ impl Integrator {
         health: &HealthSettings,
     ) -> Advance {
         let interval = self.interval(stamp);
-        let (velocity, age) = match self.measured {
+        // Noise that was measured at rest would carry the pose away.
+        let kept = self.measured.map(|(mut velocity, at)| {
+            if self.under_way.is_none() {
+                (velocity.twist.vx, velocity.twist.vy) = (0.0, 0.0);
+            }
+            (velocity, at)
+        });
+        let (velocity, age) = match kept {
             Some((velocity, at)) => {
                 (health.aged(&velocity, seconds(stamp - at)), seconds(stamp - at))
             }
@@ -223,7 +241,7 @@ impl Integrator {
         let growth = age.powi(2) - (age - interval).powi(2);
         let coasting = (health.coast_time - (age - interval)).clamp(0.0, interval);
         Advance {
-            step: self.measured.map_or(Pose2::IDENTITY, |(last, _)| last.twist.over(coasting)),
+            step: kept.map_or(Pose2::IDENTITY, |(last, _)| last.twist.over(coasting)),
             step_covariance: velocity.covariance * growth,
             velocity,
             status,

@@ -24,7 +24,7 @@ pub struct RestCheck {
 impl RestCheck {
     pub fn look_at(&mut self, scan: &Scan) {
         let mut hasher = rustc_hash::FxHasher::default();
-        for beam in scan.beams.iter().step_by(16) {
+        for beam in scan.beams.iter().step_by(scan.beams.len().div_ceil(8)) {
             beam.power.hash(&mut hasher);
         }
         self.is_repeat =

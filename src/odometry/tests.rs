@@ -174,6 +174,16 @@ fn a_lost_pose_coasts_then_stands_and_resumes_without_a_jump() {
 }
 
 #[test]
+fn a_speed_that_is_only_noise_does_not_coast() {
+    // The script's velocities have a standard deviation of 0.08 m/s.
+    for (vx, coasted) in [(0.1, 0.0), (0.3, 0.375)] {
+        let script = |scan| if scan < 5 { Act::Follow } else { Act::Lose };
+        let estimates = Rig::new(Twist { vx, ..Twist::ZERO }, script, 1, Overload::Wait).run(0..10);
+        assert!((estimates[9].pose.x - estimates[4].pose.x - coasted).abs() < 1e-9, "{vx}");
+    }
+}
+
+#[test]
 fn the_pose_coasts_into_a_gap_that_it_cannot_span() {
     let script = |scan| if scan == 40 { Act::Lose } else { Act::Follow };
     let estimates = Rig::new(ARC, script, 1, Overload::Wait).run([0, 1, 40]);

@@ -112,14 +112,13 @@ impl Scan {
         }
     }
 
-    /// Every beam's peaks, in sweep order.
-    pub fn echoes(&self) -> impl Iterator<Item = Echo> {
+    /// Every beam's peaks, in sweep order, each with the number of its beam.
+    pub fn echoes(&self) -> impl Iterator<Item = (usize, Echo)> {
         self.beams.iter().enumerate().flat_map(|(index, beam)| {
             let ray = self.echo(index, 0.0, 0.0);
-            beam.peaks().iter().map(move |peak| Echo {
-                range: beam.range_of(peak.bin.into()),
-                strength: peak.strength.into(),
-                ..ray
+            beam.peaks().iter().map(move |peak| {
+                let range = beam.range_of(peak.bin.into());
+                (index, Echo { range, strength: peak.strength.into(), ..ray })
             })
         })
     }

@@ -1,6 +1,6 @@
 //! One Gauss-Newton step of a robust rigid fit in which each pair has its own covariance.
 
-use crate::geometry::{Mat2, Mat3, Pose2, Vec3};
+use crate::geometry::{Mat2, Mat3, Pose2, Vec3, median};
 use crate::matching::Pair;
 
 /// The normal equations about one step, for a small change made in that step's own frame.
@@ -11,6 +11,8 @@ pub struct NormalEquations {
     gradient: Vec3,
     /// The sum of the squares of the pairs' gradients.
     scatter: Mat3,
+    /// Each pair's squared residual, in standard deviations.
+    squares: Vec<f64>,
 }
 
 impl NormalEquations {
@@ -22,6 +24,7 @@ impl NormalEquations {
             information,
             gradient: Vec3::zeros(),
             scatter,
+            squares: Vec::new(),
         }
     }
 
@@ -30,7 +33,9 @@ impl NormalEquations {
     pub fn add(&mut self, pair: Pair, covariance: Mat2, width: f64) {
         let Some(precision) = covariance.try_inverse() else { return };
         let residual = self.back * (pair.previous - self.step.translation()) - pair.current;
-        let weight = 1.0 / (1.0 + residual.dot(&(precision * residual)) / (width * width));
+        let square = residual.dot(&(precision * residual));
+        let weight = 1.0 / (1.0 + square / (width * width));
+        self.squares.push(square);
         let jacobian =
             nalgebra::Matrix2x3::new(1.0, 0.0, -pair.current.y, 0.0, 1.0, pair.current.x);
         let weighted = jacobian.transpose() * (precision * weight);
@@ -44,6 +49,11 @@ impl NormalEquations {
     pub fn solve(&self) -> Option<Pose2> {
         let change = self.information.cholesky()?.solve(&self.gradient);
         Some(self.step * Pose2::new(change.x, change.y, change.z))
+    }
+
+    /// In standard deviations.
+    pub fn median_residual(&self) -> Option<f64> {
+        median(self.squares.iter().copied()).map(f64::sqrt)
     }
 
     /// The sandwich estimate, which goes by the residuals and not by the stated noise.

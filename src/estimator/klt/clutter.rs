@@ -116,8 +116,9 @@ impl Lookout {
             self.sees_land = range_noise < 1.0 || self.product < limit * self.square;
             // Corners also slide steadily along a smooth wall, but that is the tracker's error, alike
             // in range and bearing. True motion stands out in range, which is measured far better.
-            let may_be_walls = inliers >= Self::FLEET && range_noise < Self::LOPSIDED * noise.y;
-            if !self.sees_land && may_be_walls {
+            let like_walls = range_noise < Self::LOPSIDED * noise.y;
+            let undecided = self.product < Self::UNDER_WAY * self.square;
+            if !self.sees_land && inliers >= Self::FLEET && (like_walls || undecided) {
                 return Outcome::Moved(Motion { doubt: Some(CREEPING), ..motion });
             } else if !self.sees_land {
                 return Outcome::Lost("what is in view is under way: vessels, not land");

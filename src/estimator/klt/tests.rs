@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::features::polar::tests::{skerries, spokes};
+use crate::features::polar::tests::{PERIOD, skerries, spokes};
 use crate::geometry::{Pose2, Twist, Vec2, seconds};
 use crate::radar::Spoke;
 use crate::testing::seeded;
@@ -33,6 +33,20 @@ fn worst_step(outcomes: &[(i64, Outcome)], pose: impl Fn(f64) -> Pose2) -> (f64,
 }
 
 #[test]
+fn forty_degrees_a_turn_needs_the_rotation_guess_and_each_spokes_own_time() {
+    for side in [1.0, -1.0] {
+        let twist = Twist { vx: 3.0, vy: 0.3, yaw_rate: side * 40f64.to_radians() / PERIOD };
+        let pose = |time| twist.over(time);
+        let turns: Vec<_> = (0..6).map(|turn| spokes(&skerries(), turn, pose, |_| 4.0)).collect();
+        let worst = |klt: Klt| worst_step(&outcomes(&klt, turns.iter().cloned()), pose);
+        let (metres, degrees) = worst(klt(|_| {}));
+        assert!(metres < 0.4 && degrees < 0.3, "{side}: {metres} m, {degrees}°");
+        assert!(worst(klt(|settings| settings.sensor.deskew = false)).1 > 1.0);
+        assert!(worst(klt(|settings| settings.klt.rotation_guess = false)).1 > 1.0);
+    }
+}
+
+#[test]
 fn tracking_goes_on_through_changes_of_range_and_lost_spokes() {
     let pose = |time| Twist { vx: 2.0, vy: 0.0, yaw_rate: 0.02 }.over(time);
     let bin_size = |time| if (6.0..11.0).contains(&time) { 2.4 } else { 4.0 };
@@ -43,6 +57,21 @@ fn tracking_goes_on_through_changes_of_range_and_lost_spokes() {
     };
     let (metres, degrees) = worst_step(&outcomes(&klt(|_| {}), (0..7).map(turn)), pose);
     assert!(metres < 1.0 && degrees < 0.3, "{metres} m, {degrees}°");
+}
+
+#[test]
+fn a_convoy_and_the_ships_own_structure_are_left_out() {
+    let pose = |time| Twist { vx: 2.0, ..Twist::ZERO }.over(time);
+    let turn = |turn: usize| {
+        let mut targets = skerries();
+        let escorts = targets.iter_mut().step_by(4);
+        escorts.for_each(|escort| *escort = pose(turn as f64 * PERIOD).apply(*escort));
+        spokes(&targets, turn, pose, |_| 4.0)
+    };
+    let turns: Vec<_> = (0..8).map(turn).collect();
+    let worst = |klt: Klt| worst_step(&outcomes(&klt, turns.iter().cloned()), pose).0;
+    let (with, without) = (worst(klt(|_| {})), worst(klt(|s| s.klt.reject_clutter = false)));
+    assert!(with < 0.3 && with < without, "{with} m against {without} m");
 }
 
 #[test]

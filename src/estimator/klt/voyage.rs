@@ -19,7 +19,7 @@ const CATCH_UP: f64 = 0.8;
 /// Radians a turn of the antenna. No picture survives more, so the fit has gone astray.
 const MOST_YAW: f64 = 2.0;
 /// Overlapping windows and a changing view make errors that the smoother takes as independent.
-const COVARIANCE_SCALE: f64 = 1.85;
+const COVARIANCE_SCALE: f64 = 2.1;
 
 pub struct Voyage {
     /// The last scan that matched.

@@ -9,7 +9,6 @@ mod mc_ransac;
 mod orora;
 mod ransac;
 mod settings;
-mod sharpen;
 #[cfg(test)]
 mod tests;
 mod trust;
@@ -27,6 +26,7 @@ use super::{
     Tracked,
 };
 use crate::features::cen2018::Variant;
+use crate::features::summit::Summits;
 use crate::features::{self, COARSEST_BIN, cen2019, grazing, keep_strongest, voxel};
 use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, independent, nanoseconds};
 use crate::matching::{Match, orb};
@@ -44,6 +44,8 @@ const LEAST_SHARE: f64 = 0.05;
 const MOST_ECHOES: usize = 10_000;
 /// The largest unit at which the covariance is known to hold.
 const CALIBRATED_UNIT: f64 = 2.0;
+/// Standard deviations of the paper's detector that noise seldom reaches. The others pass little noise.
+const CLEAR_OF_NOISE: f64 = 4.5;
 const MOST_DESCRIBED: usize = 600;
 
 pub fn build(settings: &EstimatorSettings) -> Arc<dyn AnyEstimator> {
@@ -60,12 +62,12 @@ pub fn align(
     sensor: &SensorSettings,
 ) -> Option<Pose2> {
     let [previous, current] = [(echoes[0], 0.0), (echoes[1], interval)].map(|(echoes, time)| {
-        let mut echoes = voxel::sample(echoes, 0.8);
+        let mut echoes = echoes.to_vec();
         keep_strongest(&mut echoes, 1000, |echo| echo.strength);
-        let described = cen2018::describe(&echoes, sensor, MOST_DESCRIBED / 2);
-        (Landmarks::new(nanoseconds(time), period, echoes, &[], sensor), described)
+        let described = cen2018::describe(&echoes, sensor, MOST_DESCRIBED / 3);
+        (Landmarks::new(nanoseconds(time), period, echoes, &[], 0.0, sensor), described)
     });
-    let mut view = View::new([&previous.0, &current.0], sensor, Twist::ZERO);
+    let mut view = View::new([&previous.0, &current.0], sensor, None);
     let (step, _) = cen2018::align(&view, [&previous.1, &current.1], &Default::default())?;
     view.correct_for(step);
     let (step, _) = view.settle(step, 12)?;
@@ -126,14 +128,8 @@ impl Estimator for LandmarkEstimator {
     }
 
     fn describe(&self, scan: &Scan) -> Frame {
-        let mut echoes: Vec<Echo> = match self.detector {
-            Detector::Cen2019 => cen2019::detect(scan, &self.sensor, &self.settings.cen2019),
-            _ => scan.echoes().collect(),
-        };
         let unit = (scan.beams[scan.beams.len() / 2].range_resolution / COARSEST_BIN).max(1.0);
-        echoes.iter_mut().for_each(|echo| echo.range /= unit);
-        keep_strongest(&mut echoes, MOST_ECHOES, |echo| echo.strength);
-        let grazed = grazing::points(&echoes);
+        let (mut echoes, grazed) = trace_span!("landmarks").in_scope(|| self.landmarks(scan, unit));
         if self.voxel > 0.0 {
             echoes = voxel::sample(&echoes, self.voxel);
         }
@@ -148,10 +144,9 @@ impl Estimator for LandmarkEstimator {
                 Descriptors::Orb(self.pattern.describe(scan, &points, unit))
             }
         };
-        if self.settings.landmark.refine {
-            sharpen::sharpen(&mut echoes, self.sensor.beam_width.to_radians(), scan.period);
-        }
-        let landmarks = Landmarks::new(scan.stamp, scan.period, echoes, &grazed, &self.sensor);
+        let clear = if self.detector == Detector::Cen2018 { CLEAR_OF_NOISE } else { 0.0 };
+        let landmarks =
+            Landmarks::new(scan.stamp, scan.period, echoes, &grazed, clear, &self.sensor);
         Frame { unit, landmarks, descriptors }
     }
 
@@ -200,6 +195,30 @@ impl LandmarkEstimator {
         }
     }
 
+    /// A scan's landmarks in `unit`s, and the points of those that only a grazed wall makes.
+    fn landmarks(&self, scan: &Scan, unit: f64) -> (Vec<Echo>, Vec<Vec2>) {
+        let mut found: Vec<(usize, Echo)> = match self.detector {
+            Detector::Cen2019 => cen2019::detect(scan, &self.sensor, &self.settings.cen2019),
+            _ => scan.echoes().collect(),
+        };
+        keep_strongest(&mut found, MOST_ECHOES, |(_, echo)| echo.strength);
+        let in_units = |echo: &Echo| Echo { range: echo.range / unit, ..*echo };
+        let on_spokes: Vec<Echo> = found.iter().map(|(_, echo)| in_units(echo)).collect();
+        let summits = Summits::new(scan, self.sensor.beam_width.to_radians());
+        let (mut echoes, mut grazed) = (Vec::new(), Vec::new());
+        for ((beam, echo), is_grazed) in found.into_iter().zip(grazing::flags(&on_spokes)) {
+            let centred = if self.settings.landmark.refine {
+                summits.centre(beam, &echo)
+            } else {
+                Some(echo)
+            };
+            let Some(echo) = centred.as_ref().map(in_units) else { continue };
+            grazed.extend(is_grazed.then(|| echo.point()));
+            echoes.push(echo);
+        }
+        (echoes, grazed)
+    }
+
     /// The motion between two frames. The counts and marks go into `account`.
     fn relate(
         &self,
@@ -217,7 +236,7 @@ impl LandmarkEstimator {
         let twist = prior.twist.map(|t| Twist { vx: t.vx / unit, vy: t.vy / unit, ..t });
         let axle = Pose2::new(prior.base.x / unit, prior.base.y / unit, prior.base.yaw);
         let scans = [&previous.landmarks, &current.landmarks];
-        let mut view = View::new(scans, &self.sensor, twist.unwrap_or_default());
+        let mut view = View::new(scans, &self.sensor, twist);
         let expected = twist.map(|twist| twist.over(view.interval()));
 
         let (mut matches, share) =
@@ -300,6 +319,8 @@ impl LandmarkEstimator {
                 let echoes: Vec<_> = matches.iter().map(|found| view.echoes(found)).collect();
                 mc_ransac::solve(&echoes, view.interval(), self.sensor.beta(), &settings.ransac)
             }
+            EstimatorName::Orora if refine => orora::solve(&pairs, &settings.orora)
+                .and_then(|fit| orora::polish(view, matches, fit)),
             EstimatorName::Orora => orora::solve(&pairs, &settings.orora),
             _ => cen2018::solve(&pairs),
         };

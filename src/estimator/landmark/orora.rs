@@ -2,8 +2,9 @@
 //! Figure 2. The pairs come corrected for Doppler by the last motion, in any direction.
 
 use super::Fit;
+use super::view::View;
 use crate::geometry::{Mat2, Pose2, Vec2, perpendicular};
-use crate::matching::Pair;
+use crate::matching::{Match, Pair};
 use crate::schema::{choice, settings};
 use crate::solve::acote::{self, Vote};
 use crate::solve::{clique, gnc, svd};
@@ -86,4 +87,18 @@ pub fn solve(pairs: &[Pair], settings: &OroraSettings) -> Option<Fit> {
         acote::estimate(&svd::residuals(&pruned, turn).zip(&pruned).map(vote).collect::<Vec<_>>())
     };
     Some(Fit { step: Pose2::new(component(0)?, component(1)?, turn.yaw), inliers })
+}
+
+/// Our addition. The paper's rotation takes no account of the anisotropic noise, and its translation
+/// takes x and y apart; this fits all three at once under that noise, from the paper's answer.
+pub fn polish(view: &View, matches: &[Match], mut fit: Fit) -> Option<Fit> {
+    let mut width = 1.0;
+    for _ in 0..5 {
+        let clique = fit.inliers.iter().map(|&index| matches[index]);
+        let equations = view.weigh(clique, fit.step, width);
+        fit.step = equations.solve()?;
+        // At rest, true matches agree far better than those behind a passing lorry do.
+        width = equations.median_residual()?.clamp(0.02, 1.0);
+    }
+    Some(fit)
 }

@@ -4,6 +4,7 @@
 //! along a tunnel's wall. So each step is checked against all the landmarks of both scans.
 
 use super::view::{COINCIDENT, View};
+use crate::estimator::scale_covariance;
 use crate::geometry::{Mat3, Pose2, Vec2, Vec3, independent};
 
 pub const NO_AGREEMENT: &str = "the matches do not agree on a motion";
@@ -26,7 +27,9 @@ const FAIR_CONTRAST: f64 = 0.38;
 const CLEAR_CONTRAST: f64 = 0.6;
 /// Neighbouring landmarks err together, the more so the lower the contrast. Standard deviations are
 /// multiplied by this over the contrast; calibrated on simulated city, highway and open country.
-const INFLATION: f64 = 3.3;
+const INFLATION: f64 = 1.15;
+/// Radians by which an antenna that shakes against its encoder turns all landmarks alike.
+const SHAKE: f64 = 1.5e-4;
 /// Metres a second: the standard deviation of a speed that the scene leaves free.
 const FREE_SPEED: f64 = 12.0;
 /// Metres from the expected step beyond which a step is a surprise.
@@ -82,7 +85,8 @@ pub fn judge(
     let inflation = INFLATION / weakest.max(LEAST_CONTRAST);
     let covariance = equations.covariance().ok_or(NO_AGREEMENT)? * inflation.powi(2)
         + offset * offset.transpose()
-        + independent(0.004, 0.004, 1e-4);
+        + scale_covariance(step)
+        + independent(0.004, 0.007, SHAKE);
     let along = expected.map_or(0.0, |expected| step.between(&expected).translation().dot(&free));
     let suspect = was_free || along.abs() > SURPRISE;
     if weakest >= if suspect { CLEAR_CONTRAST } else { LEAST_CONTRAST } {

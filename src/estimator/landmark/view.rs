@@ -26,6 +26,8 @@ const GRAZED: f64 = 0.3;
 const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
+/// Metres and radians by which a step may differ from the last. More is a jump, not an acceleration.
+const MOST_CHANGE: (f64, f64) = (0.5, 0.1);
 
 /// One scan's landmarks.
 pub struct Landmarks {
@@ -42,12 +44,14 @@ pub struct Landmarks {
 }
 
 impl Landmarks {
-    /// Landmarks near the points of `grazed` walls have no vote.
+    /// Landmarks near the points of `grazed` walls have no vote, nor have those weaker than `clear`,
+    /// which noise alone scatters over every district.
     pub fn new(
         stamp: i64,
         period: f64,
         echoes: Vec<Echo>,
         grazed: &[Vec2],
+        clear: f64,
         sensor: &SensorSettings,
     ) -> Self {
         let points: Vec<Vec2> = echoes.iter().map(Echo::point).collect();
@@ -75,6 +79,7 @@ impl Landmarks {
             neighbours.within(point, GRAZED, |index, _| votes[index] = false);
         }
         let mut sorted: Vec<(_, usize)> = points.into_iter().map(district).zip(0..).collect();
+        sorted.retain(|(_, index)| echoes[*index].strength >= clear);
         sorted.sort_unstable();
         let mut voters = Vec::new();
         for members in sorted.chunk_by(|a, b| a.0 == b.0) {
@@ -90,8 +95,10 @@ impl Landmarks {
 pub struct View<'a> {
     pub scans: [&'a Landmarks; 2],
     pub sensor: &'a SensorSettings,
-    /// The twist that the points are corrected for.
-    twist: Twist,
+    /// The twist of each scan that its points are corrected for.
+    twists: [Twist; 2],
+    /// The mean twist that led to the previous scan, if it is known.
+    before: Option<Twist>,
     pub previous: Vec<Vec2>,
     pub current: Vec<Vec2>,
     /// Of `previous`.
@@ -99,12 +106,28 @@ pub struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    /// `scans` are the previous and the current. One twist serves both, so that its error cancels.
-    pub fn new(scans: [&'a Landmarks; 2], sensor: &'a SensorSettings, twist: Twist) -> Self {
-        let twist = steady(twist, scans[1].period);
-        let [previous, current]: [Vec<Vec2>; 2] =
-            scans.map(|scan| scan.echoes.iter().map(|echo| sensor.locate(echo, &twist)).collect());
-        Self { scans, sensor, twist, neighbours: Neighbours::new(&previous), previous, current }
+    /// `scans` are the previous and the current. At first one twist serves both, so that its error
+    /// cancels.
+    pub fn new(
+        scans: [&'a Landmarks; 2],
+        sensor: &'a SensorSettings,
+        before: Option<Twist>,
+    ) -> Self {
+        let twist = steady(before.unwrap_or_default(), scans[1].period);
+        Self::corrected(scans, sensor, [twist; 2], before)
+    }
+
+    fn corrected(
+        scans: [&'a Landmarks; 2],
+        sensor: &'a SensorSettings,
+        twists: [Twist; 2],
+        before: Option<Twist>,
+    ) -> Self {
+        let [previous, current]: [Vec<Vec2>; 2] = [0, 1].map(|scan| {
+            scans[scan].echoes.iter().map(|echo| sensor.locate(echo, &twists[scan])).collect()
+        });
+        let neighbours = Neighbours::new(&previous);
+        Self { scans, sensor, twists, before, neighbours, previous, current }
     }
 
     /// Seconds between the scans.
@@ -112,14 +135,26 @@ impl<'a> View<'a> {
         seconds(self.scans[1].stamp - self.scans[0].stamp)
     }
 
-    /// Corrects the points anew if `step` shows that the twist was wrong, and tells whether it did.
+    /// Corrects the points anew if `step` shows that the twists were wrong, and tells whether it did.
     pub fn correct_for(&mut self, step: Pose2) -> bool {
         let period = self.scans[1].period;
-        let twist = steady(step.twist(self.interval()), period);
-        let error = (twist.vector() - self.twist.vector()) * period;
-        let stale = error.xy().norm() > 0.3 || error.z.abs() > 0.01;
+        let mean = steady(step.twist(self.interval()), period).vector();
+        // Into and out of a bend, the two scans are skewed unlike, which would pass for a turn.
+        let change = self.before.map(|before| mean - before.vector()).filter(|change| {
+            change.xy().norm() * period < MOST_CHANGE.0 && change.z.abs() * period < MOST_CHANGE.1
+        });
+        let twists = [-0.5, 0.5].map(|half| mean + change.unwrap_or_default() * half);
+        let stale = twists.iter().zip(&self.twists).any(|(twist, used)| {
+            let error = (twist - used.vector()) * period;
+            error.xy().norm() > 0.1 || error.z.abs() > 0.003
+        });
         if stale {
-            *self = Self::new(self.scans, self.sensor, twist);
+            *self = Self::corrected(
+                self.scans,
+                self.sensor,
+                twists.map(Twist::from_vector),
+                self.before,
+            );
         }
         stale
     }

@@ -7,7 +7,7 @@ mod track;
 
 use super::{Estimator, EstimatorSettings, Outcome, Prior, Tracked};
 use crate::features::k_strongest::KStrongest;
-use crate::features::surfel::{self, Reach};
+use crate::features::surfel::{self, Reach, Returns};
 use crate::radar::{Peak, Scan, SensorSettings, Spoke};
 use crate::schema::settings;
 use crate::solve::surfel::Registration;
@@ -53,7 +53,9 @@ pub struct Surfel {
 }
 
 pub struct Frame {
-    scan: Scan,
+    stamp: i64,
+    /// Seconds for one turn.
+    period: f64,
     surfels: Vec<surfel::Surfel>,
     registration: Registration,
     is_marine: bool,
@@ -88,9 +90,10 @@ impl Estimator for Surfel {
         let scale = size.unwrap_or((6.0 * bin).max(SIZE));
         let reach =
             Reach { metres: scale, radians: REACH_IN_BEAMS * self.sensor.beam_width.to_radians() };
-        let surfels = surfel::surfels(scan, reach);
+        let surfels = Returns::of(scan).surfels(reach);
         Frame {
-            scan: scan.clone(),
+            stamp: scan.stamp,
+            period: scan.period,
             surfels,
             is_marine: bin >= MARINE_BIN || scan.period > MARINE_PERIOD,
             registration: Registration {

@@ -1,7 +1,7 @@
 //! An unbroken chain of scans on one map: how it starts, finds the next scan, and grows.
 
 use super::{Frame, scrutiny};
-use crate::estimator::{Mark, Motion, Outcome, Role, Tracked, landmark};
+use crate::estimator::{Mark, Motion, Outcome, Role, Tracked, landmark, scale_covariance};
 use crate::geometry::{Mat3, Pose2, Twist, Vec2, Vec3, seconds};
 use crate::matching::local_map::{LocalMap, Pairing, Sighting};
 use crate::solve::surfel::{Fit, MotionModel, Placement, Plan};
@@ -31,9 +31,6 @@ const SEARCH: f64 = 2.5;
 /// True errors over the fit's standard deviations, on simulated drives. It is below 1 because the
 /// weights are relative, and the fit takes each surfel's whole extent for noise.
 const CALIBRATION: Mat3 = Mat3::new(0.3, 0.0, 0.0, 0.0, 0.17, 0.0, 0.0, 0.0, 0.26);
-
-/// A real radar's bin size is known no better than this: Oxford's two published values differ by 1.4 %.
-const SCALE_SIGMA: f64 = 0.007;
 
 /// The squared Mahalanobis length from which a step is reported in full.
 const CERTAIN_MOTION: f64 = 100.0;
@@ -110,7 +107,7 @@ impl Track {
             return None;
         }
         let model = self.model(frame, axle);
-        let after_gap = model.interval > 1.5 * frame.scan.period;
+        let after_gap = model.interval > 1.5 * frame.period;
         let slacks = if after_gap { FROM_AFAR } else { FROM_PREDICTION };
         let plan = Plan { start: model.predict(), model: &model, slacks, blind: None };
         let (mut fit, mut doubt) = (self.register(frame, plan), None);
@@ -160,8 +157,7 @@ impl Track {
         let mut covariance =
             CALIBRATION * fit.information.try_inverse().unwrap_or(Mat3::zeros()) * CALIBRATION;
         let step = self.steadied(pose, &covariance);
-        let stretch = step.translation().push(0.0) * SCALE_SIGMA;
-        covariance += stretch * stretch.transpose();
+        covariance += scale_covariance(step);
         self.blind_for = if blind.is_some() { self.blind_for + interval } else { 0.0 };
         if let Some(blind) = blind {
             // The speed may have drifted by 1 m/s in each unmeasured second.
@@ -174,7 +170,7 @@ impl Track {
             covariance *= 50.0;
             doubt = doubt.or(Some("surfel is made for land radars; set estimator to klt at sea"));
         }
-        let motion = Motion { since: self.last.scan.stamp, step, covariance, doubt };
+        let motion = Motion { since: self.last.stamp, step, covariance, doubt };
 
         // A map that grew at rest would let the noise of the pose wander into it.
         let moved = self.mapped_at.between(&pose);
@@ -249,7 +245,7 @@ impl Track {
 }
 
 fn interval(earlier: &Frame, later: &Frame) -> f64 {
-    seconds(later.scan.stamp - earlier.scan.stamp)
+    seconds(later.stamp - earlier.stamp)
 }
 
 fn new_map(frame: &Frame, sightings: &[Sighting], pose: &Pose2) -> LocalMap {
@@ -258,11 +254,12 @@ fn new_map(frame: &Frame, sightings: &[Sighting], pose: &Pose2) -> LocalMap {
 
 fn align(earlier: &Frame, later: &Frame) -> Option<Pose2> {
     let _stage = tracing::trace_span!("recover").entered();
-    let [before, after] = [earlier, later].map(|frame| frame.scan.echoes().collect::<Vec<_>>());
+    let [before, after] = [earlier, later]
+        .map(|frame| frame.surfels.iter().map(|surfel| surfel.centre).collect::<Vec<_>>());
     landmark::align(
         [&before, &after],
         interval(earlier, later),
-        later.scan.period,
+        later.period,
         &later.registration.sensor,
     )
 }

@@ -58,23 +58,20 @@ fn above_threshold(power: &[u8], contrast: Option<f32>, summits_only: bool) -> (
     };
 
     let mut found = Vec::with_capacity(64);
-    for (group, maxima) in maxima.chunks(64).enumerate() {
-        let mut loud = 0u64;
-        for (offset, maximum) in maxima.iter().enumerate() {
-            loud |= u64::from(*maximum > threshold) << offset;
-        }
-        for start in set_bits(loud).map(|offset| (group * 64 + offset) * BLOCK) {
-            for offset in set_bits(candidates(power, start, threshold, summits_only).into()) {
-                found.push(
-                    u32::from(u8::MAX - power[start + offset]) << 16 | (start + offset) as u32,
-                );
+    for group in (0..maxima.len()).step_by(BLOCK) {
+        let loud = set_bits(candidates(maxima, group, threshold, false));
+        for start in loud.map(|offset| (group + offset) * BLOCK) {
+            for bin in
+                set_bits(candidates(power, start, threshold, summits_only)).map(|bit| start + bit)
+            {
+                found.push(u32::from(u8::MAX - power[bin]) << 16 | bin as u32);
             }
         }
     }
     (threshold, found)
 }
 
-fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
+fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
     std::iter::from_fn(move || {
         let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
         bits &= bits.wrapping_sub(1);
@@ -83,6 +80,7 @@ fn set_bits(mut bits: u64) -> impl Iterator<Item = usize> {
 }
 
 /// Judged by the quieter half of the blocks, which even a busy spoke leaves to noise.
+#[multiversion::multiversion(targets("x86_64+avx2"))]
 fn noise_threshold(maxima: &[u8], means: &[u8], contrast: f32) -> u8 {
     let mut median = 0u8;
     for bit in (0..8).rev() {

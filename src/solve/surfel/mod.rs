@@ -32,6 +32,9 @@ const REWEIGHTINGS: usize = 4;
 /// of its own: its pairings were then made too far from the answer.
 const SETTLED: f64 = 0.03;
 const REPEATS: usize = 4;
+/// A round with more slack only brings the pose near, for which so many surfels are enough.
+const ROUGH: f64 = 0.1;
+const ENOUGH_TO_APPROACH: usize = 150;
 
 /// Where the radar was at a scan's middle, and how it moved during the scan.
 #[derive(Clone, Copy, Debug, Default)]
@@ -109,6 +112,7 @@ impl Registration {
         }
     }
 
+    /// `surfels` come strongest first.
     pub fn register(&self, maps: &[LocalMap], surfels: &[Surfel], plan: Plan) -> Fit {
         let mut fit = Fit {
             placement: plan.start,
@@ -118,11 +122,16 @@ impl Registration {
         };
         let mut rows = RobustRows::with_capacity(surfels.len());
         let mut repeats = 0..REPEATS;
+        // The last round paired every surfel, and hardly moved them.
+        let mut is_paired = false;
         for slack in plan.slacks {
+            let most = if *slack > ROUGH { ENOUGH_TO_APPROACH } else { usize::MAX };
+            let used = &surfels[..most.min(surfels.len())];
             loop {
                 rows.clear();
                 for map in maps {
-                    self.pair(map, surfels, *slack, &mut fit, &mut rows);
+                    let search = !is_paired || maps.len() > 1;
+                    self.pair(map, used, *slack, search, &mut fit, &mut rows);
                 }
                 let before = fit.placement.pose;
                 self.descend(&rows, &plan, &mut fit);
@@ -130,6 +139,7 @@ impl Registration {
                 let moved = before.between(&fit.placement.pose);
                 let moved =
                     (moved.translation().norm() / self.scale / 4.0).max(moved.yaw.abs() / SWING);
+                is_paired = *slack <= ROUGH && moved < SETTLED;
                 if moved < SETTLED.max(slack / 4.0) || repeats.next().is_none() {
                     break;
                 }
@@ -143,6 +153,7 @@ impl Registration {
         map: &LocalMap,
         surfels: &[Surfel],
         slack: f64,
+        search: bool,
         fit: &mut Fit,
         rows: &mut RobustRows,
     ) {
@@ -154,7 +165,12 @@ impl Registration {
         {
             let arm = sighting.position - translation;
             let swing = perpendicular(arm) * (slack * SWING);
-            *paired = map.pair(sighting, &(shift_slack + swing * swing.transpose()));
+            let slack = shift_slack + swing * swing.transpose();
+            *paired = if search {
+                map.pair(sighting, &slack)
+            } else {
+                paired.map(|pairing| map.pair_with(pairing.patch, sighting, &slack))
+            };
             let Some(pairing) = paired else { continue };
             let Some(axes) = whitening(&pairing.covariance) else { continue };
             let patch = map.patch(pairing.patch);

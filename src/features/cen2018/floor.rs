@@ -1,0 +1,88 @@
+//! A spoke less its noise floor, and the noise that is left.
+
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
+use multiversion::multiversion;
+
+#[multiversion(targets = "simd")]
+pub fn subtract_mean(power: &[u8], q: &mut [i16]) {
+    let mut sum = 0;
+    for &s in power {
+        sum += u32::from(s);
+    }
+    subtract(power, (sum as f32 / power.len() as f32).round() as u8, q);
+}
+
+#[inline(always)]
+fn subtract(power: &[u8], floor: u8, q: &mut [i16]) {
+    for bin in 0..power.len().min(q.len()) {
+        q[bin] = i16::from(power[bin]) - i16::from(floor);
+    }
+}
+
+/// A median this wide changes slowly, so it is found only this many times in each width.
+const MEDIANS_A_WIDTH: usize = 8;
+
+#[multiversion(targets = "simd")]
+pub fn subtract_median(power: &[u8], width: usize, q: &mut [i16]) {
+    let width = width.clamp(1, power.len());
+    let hop = width.div_ceil(MEDIANS_A_WIDTH);
+    let mut median = 0u8;
+    for (index, (q, part)) in q.chunks_mut(hop).zip(power.chunks(hop)).enumerate() {
+        let start = (index * hop + hop / 2).saturating_sub(width / 2).min(power.len() - width);
+        let window = &power[start..start + width];
+        while 2 * count_up_to(window, median) <= width {
+            median += 1;
+        }
+        while median > 0 && 2 * count_up_to(window, median - 1) > width {
+            median -= 1;
+        }
+        subtract(part, median, q);
+    }
+}
+
+#[inline(always)]
+fn count_up_to(window: &[u8], level: u8) -> usize {
+    let mut count = 0;
+    for &s in window {
+        count += u16::from(s <= level);
+    }
+    count.into()
+}
+
+/// The variance of the negative values joined by their mirror images.
+#[multiversion(targets = "simd")]
+pub fn negative_variance(q: &[i16]) -> Option<f32> {
+    let (mut total, mut count) = (0, 0);
+    for &q in q {
+        total += (i32::from(q.min(0)) * i32::from(q.min(0))) as u32;
+    }
+    for &q in q {
+        count += u16::from(q < 0);
+    }
+    (count > 0).then(|| total as f32 / f32::from(count))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::features::cen2018::tests::spoke;
+
+    #[test]
+    fn the_floor_is_a_median_and_the_noise_is_that_of_what_lies_under_it() {
+        let power = spoke(600, |bin| 200.0 - bin / 4.0, &[]).power;
+        let mut q = vec![0; 600];
+        subtract_median(&power, 81, &mut q);
+        for centre in (49..550).step_by(11) {
+            let mut window = power[centre - 40..=centre + 40].to_vec();
+            window.sort_unstable();
+            assert_eq!(q[centre], i16::from(power[centre]) - i16::from(window[40]));
+        }
+        let squares: Vec<f32> = q.iter().filter(|&&q| q < 0).map(|&q| f32::from(q * q)).collect();
+        assert_eq!(negative_variance(&q), Some(squares.iter().sum::<f32>() / squares.len() as f32));
+        assert_eq!(count_up_to(&[7; 65_535], 7), 65_535);
+    }
+}

@@ -1,0 +1,160 @@
+//! Cen and Newman's landmark detector (ICRA 2018, Algorithm 1), one spoke at a time.
+//!
+//! `q` is the spoke less its noise floor, and `p` is `q` smoothed. Each part of `q = p + (q - p)` is
+//! scaled by the chance that it is not noise, and each run of the sum above `z` standard deviations
+//! is one landmark. The paper's line 2 smooths the raw spoke, but its text and figure smooth `q`.
+
+mod floor;
+mod multipath;
+mod smoothing;
+
+use std::ops::Range;
+
+use super::{COARSEST_BIN, keep_strongest};
+use crate::radar::{Peak, Spoke};
+use crate::schema::settings;
+use floor::{negative_variance, subtract_mean, subtract_median};
+use smoothing::Filter;
+
+settings! {
+    /// Cen and Newman's detector.
+    pub struct Cen2018Settings {
+        /// Standard deviations of noise that a landmark must exceed. The paper has 2.5.
+        threshold: f64 = 3.0, 1.0..=20.0;
+        /// Metres over which the median filter finds the noise floor. Not in `cen2018-fast`.
+        median_width: f64 = 50.0, 1.0..=1000.0;
+        /// Metres: the standard deviation of the smoothing filter.
+        smoothing: f64 = 0.75, 0.01..=10.0;
+        /// Drop a peak whose wavelet signature differs by less than this from that of a nearer,
+        /// stronger one, as its reflection. The paper has 0.1; 0 keeps every peak.
+        multipath: f64 = 0.0, 0.0..=1.0;
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Variant {
+    /// A median filter for the floor, a binomial filter, and peaks of two bins or more.
+    Paper,
+    /// As later systems practise it: the mean for the floor, a short Gaussian, and a noise level
+    /// √2 times the paper's.
+    Fast,
+}
+
+const MOST_PEAKS: usize = 64;
+/// The noise level of a spoke with nothing under its floor.
+const USUAL_NOISE: f32 = 8.7;
+
+/// The landmarks among `bins`, near to far. Their strength is in standard deviations of noise.
+pub fn detect(
+    spoke: &Spoke,
+    bins: Range<usize>,
+    variant: Variant,
+    settings: &Cen2018Settings,
+) -> Vec<Peak> {
+    let power = &spoke.power[bins.clone()];
+    if power.is_empty() {
+        return Vec::new();
+    }
+    let bin = spoke.range_resolution.min(COARSEST_BIN);
+    let filter = Filter::new(variant, settings.smoothing / bin);
+    let margin = filter.reach;
+
+    let mut padded = filter.room_for(power.len());
+    let q = &mut padded[margin..][..power.len()];
+    let (noise, shortest) = match variant {
+        Variant::Paper => {
+            subtract_median(power, (settings.median_width / bin) as usize, q);
+            (negative_variance(q).map(f32::sqrt), 2)
+        }
+        Variant::Fast => {
+            subtract_mean(power, q);
+            (negative_variance(q).map(|variance| (2.0 * variance).sqrt()), 1)
+        }
+    };
+    let noise = noise.unwrap_or(USUAL_NOISE).max(1.0);
+
+    let above = filter.bins_above(&padded, noise, settings.threshold as f32);
+    let runs = above.chunk_by(|a, b| a.0 + 1 == b.0).filter(|run| run.len() >= shortest);
+    let mut peaks: Vec<Peak> = runs.map(centre).collect();
+    keep_strongest(&mut peaks, MOST_PEAKS, |peak| peak.strength.into());
+    if settings.multipath > 0.0 {
+        let q = &padded[margin..][..power.len()];
+        multipath::remove(&mut peaks, q, bin, settings.multipath as f32);
+    }
+    peaks.iter_mut().for_each(|peak| peak.bin += bins.start as f32);
+    peaks
+}
+
+fn centre(run: &[(usize, f32)]) -> Peak {
+    let mass: f32 = run.iter().map(|(_, y)| y).sum();
+    let moment: f32 = run.iter().zip(0u16..).map(|((_, y), offset)| y * f32::from(offset)).sum();
+    let strength = run.iter().map(|(_, y)| *y).fold(0.0, f32::max);
+    Peak { bin: run[0].0 as f32 + moment / mass, strength }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rand::{RngExt, SeedableRng};
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    /// Noise, with an echo of each centre, height and width.
+    pub(super) fn spoke(
+        bins: usize,
+        floor: impl Fn(f64) -> f64,
+        echoes: &[(f64, f64, f64)],
+    ) -> Spoke {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut power = |bin: f64| {
+            let echo = |&(at, height, width): &(f64, f64, f64)| {
+                height * (-((bin - at) / width).powi(2) / 2.0).exp()
+            };
+            (floor(bin) + random.random_range(-8.0..8.0) + echoes.iter().map(echo).sum::<f64>())
+                as u8
+        };
+        Spoke::new(0, 0.0, 0.05, (0..bins).map(|bin| power(bin as f64)).collect())
+    }
+
+    fn bins(spoke: &Spoke, variant: Variant, settings: &Cen2018Settings) -> Vec<i32> {
+        let peaks = detect(spoke, 50.min(spoke.power.len())..spoke.power.len(), variant, settings);
+        peaks.iter().map(|peak| (peak.bin / 10.0).round() as i32 * 10).collect()
+    }
+
+    #[test]
+    fn each_echo_is_one_landmark_and_only_the_median_follows_a_sloping_floor() {
+        let echoes = [(500.0, 90.0, 4.0), (1800.0, 90.0, 4.0), (2500.0, 60.0, 4.0)];
+        let settings = Cen2018Settings { threshold: 4.0, median_width: 20.0, ..Default::default() };
+        let level = spoke(3000, |_| 20.0, &echoes);
+        let sloping = spoke(3000, |bin| 100.0 - bin / 35.0, &echoes);
+        assert_eq!(bins(&level, Variant::Fast, &settings), [500, 1800, 2500]);
+        assert_eq!(bins(&sloping, Variant::Paper, &settings), [500, 1800, 2500]);
+        assert!(!bins(&sloping, Variant::Fast, &settings).contains(&2500));
+    }
+
+    #[test]
+    fn a_weaker_echo_of_the_same_shape_is_a_reflection() {
+        let echoes = [(500.0, 200.0, 3.0), (1000.0, 120.0, 3.0), (1500.0, 120.0, 16.0)];
+        let spoke = spoke(2000, |_| 20.0, &echoes);
+        let found = |multipath| {
+            bins(
+                &spoke,
+                Variant::Paper,
+                &Cen2018Settings { threshold: 6.0, multipath, ..Default::default() },
+            )
+        };
+        assert_eq!(found(0.0), [500, 1000, 1500]);
+        assert_eq!(found(0.1), [500, 1500]);
+    }
+
+    #[test]
+    fn flat_spokes_of_any_length_hold_nothing() {
+        for (length, level) in [(1, 0), (51, 255), (67, 9), (65_535, 255)] {
+            for resolution in [1e-3, 1e3] {
+                let spoke = Spoke::new(0, 0.0, resolution, vec![level; length]);
+                for variant in [Variant::Paper, Variant::Fast] {
+                    assert!(bins(&spoke, variant, &Default::default()).is_empty());
+                }
+            }
+        }
+    }
+}

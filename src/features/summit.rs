@@ -1,0 +1,104 @@
+//! Azimuths finer than the spacing of the spokes.
+//!
+//! A beam is wider than that spacing, so one object gives an arc of detections, each exactly on a
+//! spoke. Matches between two such arcs favour turns of a whole number of spokes, and of zero most.
+
+use crate::geometry::{median, perpendicular, wrap_angle};
+use crate::radar::{Echo, Scan, Spoke};
+
+/// Metres either way in range over which power is averaged.
+const DEPTH: f64 = 0.15;
+/// Beam widths. A spoke that is farther off does not see the same object.
+const FARTHEST: f64 = 1.6;
+
+/// Finds where, across the beam, one scan's echoes are strongest.
+pub struct Summits<'a> {
+    scan: &'a Scan,
+    /// Spokes to the neighbours that an echo is compared with: about half a beam.
+    stride: usize,
+    farthest: f64,
+}
+
+impl<'a> Summits<'a> {
+    /// `beam_width` is in radians.
+    pub fn new(scan: &'a Scan, beam_width: f64) -> Self {
+        let neighbours = || scan.beams.windows(2);
+        let pitch =
+            median(neighbours().map(|two| wrap_angle(two[1].azimuth - two[0].azimuth).abs()));
+        let stride = ((beam_width / 2.0 / pitch.unwrap_or(0.0)).round() as usize).clamp(1, 64);
+        // Opposite chirps shift a range opposite ways, so only like is compared with like.
+        let alternates = neighbours().any(|two| two[0].chirp != two[1].chirp);
+        let stride = stride.next_multiple_of(1 + usize::from(alternates));
+        Self { scan, stride, farthest: FARTHEST * beam_width }
+    }
+
+    /// An echo of beam number `beam`, turned to where its power peaks. `None` if another spoke shows
+    /// it better, or might, as beyond the scan's ends.
+    pub fn centre(&self, beam: usize, echo: &Echo) -> Option<Echo> {
+        let beams = &self.scan.beams;
+        let here = &beams[beam];
+        let (before, after) =
+            (&beams[beam.checked_sub(self.stride)?], beams.get(beam + self.stride)?);
+        let [back, on] = [before, after].map(|spoke| wrap_angle(spoke.azimuth - here.azimuth));
+        if back.abs().max(on.abs()) > self.farthest || back * on >= 0.0 {
+            return Some(*echo);
+        }
+        let middle = power_at(here, echo.range);
+        let [rise, fall] = [before, after].map(|spoke| middle - power_at(spoke, echo.range));
+        if rise <= 0.0 || fall < 0.0 {
+            return None;
+        }
+        // Power is logarithmic, which makes a parabola of a Gaussian beam.
+        let turn = (rise * on * on - fall * back * back) / (2.0 * (rise * on - fall * back));
+        let direction = echo.direction + perpendicular(echo.direction) * turn;
+        Some(Echo { direction: direction.normalize(), ..*echo })
+    }
+}
+
+fn power_at(spoke: &Spoke, range: f64) -> f64 {
+    let [first, last] = [-DEPTH, DEPTH].map(|depth| (spoke.bin_of(range + depth) + 0.5) as usize);
+    let bins = spoke.power.get(first..spoke.power.len().min(last.saturating_add(1))).unwrap_or(&[]);
+    f64::from(bins.iter().map(|&bin| u32::from(bin)).sum::<u32>()) / bins.len().max(1) as f64
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::radar::Chirp;
+
+    /// The azimuths, in degrees, that are kept of a post at 45.3° and 50 m.
+    fn centres(spokes: impl Iterator<Item = (f64, Chirp)>) -> Vec<f64> {
+        let spoke = |(index, (degrees, chirp)): (i64, (f64, Chirp))| {
+            let mut power = vec![10; 1000];
+            let bin = if chirp == Chirp::Up { 500 } else { 520 };
+            power[bin - 3..bin + 3].fill((200.0 - 15.0 * (degrees - 45.3).powi(2)).max(10.0) as u8);
+            Spoke { chirp, ..Spoke::new(index, degrees.to_radians(), 0.1, power) }
+        };
+        let scan = Scan::from_spokes((0..).zip(spokes).map(spoke).collect()).unwrap();
+        let summits = Summits::new(&scan, 1.8_f64.to_radians());
+        let lit = (0..scan.beams.len()).filter(|&beam| scan.beams[beam].power[500] > 100);
+        let kept = lit.filter_map(|beam| summits.centre(beam, &scan.echo(beam, 500.0, 1.0)));
+        kept.map(|echo| echo.direction.y.asin().to_degrees()).collect()
+    }
+
+    #[test]
+    fn an_arc_becomes_one_echo_between_spokes_however_they_are_swept() {
+        let even = || (0..100).map(|index| (0.9 * f64::from(index), Chirp::Up));
+        let chirps = [Chirp::Up, Chirp::Down].into_iter().cycle();
+        for found in [
+            centres(even()),
+            centres(even().rev()),
+            centres(even().filter(|spoke| (spoke.0 - 45.9).abs() > 0.1)),
+            centres(even().map(|spoke| spoke.0).zip(chirps)),
+        ] {
+            assert!(matches!(found[..], [degrees] if (degrees - 45.3).abs() < 0.03), "{found:?}");
+        }
+    }
+
+    #[test]
+    fn an_arc_cut_by_the_seam_is_dropped_and_one_among_sparse_spokes_stays_put() {
+        assert!(centres((0..51).map(|index| (0.9 * f64::from(index), Chirp::Up))).is_empty());
+        let sparse = centres((0..10).map(|index| (9.0 * f64::from(index), Chirp::Up)));
+        assert!(matches!(sparse[..], [degrees] if (degrees - 45.0).abs() < 1e-9), "{sparse:?}");
+    }
+}
