@@ -15,7 +15,7 @@ import kiss
 from harness import (
     ESTIMATORS,
     PAPERS,
-    SEED,
+    SEEDS,
     Job,
     at_most,
     evaluate,
@@ -71,11 +71,13 @@ def with_detector(estimator: str, detector: str) -> Row:
 
 
 CFEAR = Row("surfel", AS_CFEAR, "with every addition off, as CFEAR-3")
+# Our last fit would hide the difference.
+COTE = Row("orora", (*published("orora").settings, "orora.translation=cote"), "as published, COTE")
 TABLES: dict[str, tuple[list[Row], tuple[str, ...]]] = {
     "main": ([Row(name) for name in ESTIMATORS], SCENARIOS),
     "published": ([*map(published, PAPERS), Row(KISS), CFEAR, Row("surfel")], ROADS),
     "detectors": ([with_detector(name, each) for each in DETECTORS for name in PAPERS[3:]], ROADS),
-    "cote": ([Row("orora", ("orora.translation=cote",)), Row("orora")], ROADS),
+    "cote": ([COTE, published("orora")], ROADS),
     "surfel": ([Row("surfel"), *(Row("surfel", (off,)) for off in SURFEL_ADDITIONS), CFEAR], ROADS),
     "klt": (
         [Row("klt"), *(Row("klt", (f"{name}=false",)) for name in KLT_ADDITIONS)],
@@ -166,7 +168,7 @@ def main() -> None:
     add("tables", nargs="*", metavar="TABLE", help=f"{', '.join(TABLES)} or all [default: main]")
     add("--estimators", nargs="+", choices=[*ESTIMATORS, KISS], help="only their rows")
     add("--scenarios", nargs="+", metavar="SCENARIO", help="with options, as in city,mount_x=2")
-    add("--seeds", nargs="+", type=int, default=list(range(SEED, SEED + 3)), metavar="N")
+    add("--seeds", nargs="+", type=int, default=list(SEEDS), metavar="N")
     add("--scans", type=int, metavar="N", help="[default: 2.1 km on land, 450 at sea]")
     add(
         "--set",

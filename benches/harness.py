@@ -28,8 +28,9 @@ CACHE = Path(os.environ.get("RADAR_ODOM_CACHE", ROOT / "target")) / "runs"
 OXFORD_TINY = ROOT.parent / "shared/data/oxford-tiny"
 PAPERS = ("cen2018", "cc-svd", "cc-means", "ransac", "mc-ransac", "orora")
 ESTIMATORS = (*PAPERS, "klt", "surfel")
-# Nothing was tuned on this seed or on those after it.
+# Nothing was tuned on this seed or on those after it, but for the scale of klt's covariance on it.
 SEED = 101
+SEEDS = (SEED, SEED + 1, SEED + 2)
 # Bytes before the bins of an Oxford row.
 ROW_HEADER = 11
 
@@ -155,7 +156,9 @@ def remembered(key: object, make: Callable[[Path], None]) -> Path:
         with scratch() as out:
             (out / "work").mkdir()
             make(out / "work")
-            (out / "work").rename(folder)
+            # Another table may have finished the same run meanwhile.
+            with suppress(OSError):
+                (out / "work").rename(folder)
     return folder
 
 

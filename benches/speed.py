@@ -100,11 +100,16 @@ def stages(estimators: list[str]) -> None:
 
 def threads(estimators: list[str]) -> None:
     """Throughput on two threads over that on one, by the wall clock, simulated."""
+
+    def gain(job: Job) -> float:
+        return timed(job, 1)[1].wall_seconds / timed(job, 2)[1].wall_seconds
+
     row("cores, and load before the run", f"{os.cpu_count()}, {os.getloadavg()[0]:.1f}")
-    with simulated(f"city,seed={SEED},scans=300") as drive:
+    with simulated(f"city,seed={SEED},scans=200") as drive:
         for name in sorted({"surfel", "orora", "cc-means"} & set(estimators)):
-            one, two = (timed(Job(str(drive), name), count)[1].wall_seconds for count in (1, 2))
-            row(name, f"{one / two:.2f}", "at least 1.7", one / two >= 1.7)
+            gains = sorted(gain(Job(str(drive), name)) for _ in range(REPEATS))
+            median, every = gains[REPEATS // 2], " ".join(f"{each:.2f}" for each in gains)
+            row(name, f"{median:.2f} ({every})", "at least 1.7", median >= 1.7)
 
 
 def scaling(estimators: list[str]) -> None:

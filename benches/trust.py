@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from harness import OXFORD_TINY, SEED, Array, Job, Run, at_most, results, row
+from harness import OXFORD_TINY, SEEDS, Array, Job, Run, at_most, results, row
 
 # Quantiles of a chi-squared variable with three degrees of freedom: 95 %, and three sigmas' 99.7 %.
 QUANTILE_95, THREE_SIGMAS = 7.815, 14.16
@@ -55,9 +55,9 @@ def home(estimator: str) -> str:
     return "coast" if estimator == "klt" else "city"
 
 
-def job(estimator: str, scenario: str, options: str = "") -> Job:
+def job(estimator: str, scenario: str, options: str = "", seed: int = SEEDS[1]) -> Job:
     """Without options it is one of the drift table's runs."""
-    return Job(f"sim:{scenario},seed={SEED}{options}", estimator)
+    return Job(f"sim:{scenario},seed={seed}{options}", estimator)
 
 
 def real(estimators: list[str]) -> None:
@@ -89,10 +89,12 @@ def covariance(estimators: list[str]) -> None:
     """How often the twist's 95 % ellipsoid holds the truth, and false alarms, simulated."""
     for name in estimators:
         scenarios = ["coast"] if name == "klt" else ["city", "highway", "open"]
-        runs = list(results(job(name, scenario) for scenario in scenarios).values())
-        clean = joined(runs)
+        jobs = [[job(name, each, seed=seed) for seed in SEEDS[1:]] for each in scenarios]
+        runs = results(sum(jobs, []))
+        clean = joined(list(runs.values()))
         share = 100 * clean.covered().mean()
-        each = " ".join(f"{100 * steps(run).covered().mean():.0f}" for run in runs)
+        shares = (joined([runs[each] for each in seeds]).covered().mean() for seeds in jobs)
+        each = " ".join(f"{100 * share:.0f}" for share in shares)
         what = f"{name}: covered ({' '.join(scenarios)})"
         row(what, f"{share:.1f} % ({each})", "90 to 99", 90 <= share <= 99)
         at_most(f"{name}: clean scans not ok", 100 * (clean.status != "ok").mean(), 1, " %")

@@ -6,8 +6,9 @@ use rustc_hash::FxHashMap;
 use super::returns::Point;
 use crate::geometry::Vec2;
 
-/// The most cells from one side of the map to the other.
-const SIDE: i64 = 2048;
+/// The most cells from one side of the map to the other: little more than one scan takes, so that a
+/// long run needs no more memory than a short one.
+const SIDE: i64 = 1280;
 /// Cells a side of a tile. Only tiles with an echo in them are stored.
 const TILE: i64 = 32;
 
@@ -157,7 +158,7 @@ mod tests {
         assert!(map.draw().is_none());
         places.iter().for_each(|&position| map.add(&[Point { position, height: 90, rank: 0 }]));
         let MapPicture { image, cell_size, top_left } = map.draw().unwrap();
-        assert_eq!((cell_size, image.dimensions()), (32.0, (1592, 628)));
+        assert_eq!((cell_size, image.dimensions()), (64.0, (797, 314)));
         for place in places {
             let pixel = (place - top_left) / cell_size;
             assert_eq!(image.get_pixel(pixel.x as u32, -pixel.y as u32).0, [255]);

@@ -25,6 +25,16 @@ pub fn keep_strongest<T>(items: &mut Vec<T>, count: usize, strength: impl Fn(&T)
     items.retain(|item| strength(item) > bar || (strength(item) == bar && ties.next().is_some()));
 }
 
+/// The places of the bits that are set, lowest first.
+#[inline(always)]
+fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(move || {
+        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
+        bits &= bits.wrapping_sub(1);
+        lowest
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -3,7 +3,7 @@
 //! A beam is wider than that spacing, so one object gives an arc of detections, each exactly on a
 //! spoke. Matches between two such arcs favour turns of a whole number of spokes, and of zero most.
 
-use crate::geometry::{median, perpendicular, wrap_angle};
+use crate::geometry::{perpendicular, wrap_angle};
 use crate::radar::{Echo, Scan, Spoke};
 
 /// Metres either way in range over which power is averaged.
@@ -22,12 +22,9 @@ pub struct Summits<'a> {
 impl<'a> Summits<'a> {
     /// `beam_width` is in radians.
     pub fn new(scan: &'a Scan, beam_width: f64) -> Self {
-        let neighbours = || scan.beams.windows(2);
-        let pitch =
-            median(neighbours().map(|two| wrap_angle(two[1].azimuth - two[0].azimuth).abs()));
-        let stride = ((beam_width / 2.0 / pitch.unwrap_or(0.0)).round() as usize).clamp(1, 64);
+        let stride = ((beam_width / 2.0 / scan.pitch()).round() as usize).clamp(1, 64);
         // Opposite chirps shift a range opposite ways, so only like is compared with like.
-        let alternates = neighbours().any(|two| two[0].chirp != two[1].chirp);
+        let alternates = scan.beams.windows(2).any(|two| two[0].chirp != two[1].chirp);
         let stride = stride.next_multiple_of(1 + usize::from(alternates));
         Self { scan, stride, farthest: FARTHEST * beam_width }
     }

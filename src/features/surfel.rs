@@ -3,7 +3,15 @@
 //! Seeding them at the strongest returns, and not in the cells of a grid, makes a pole or a corner
 //! give the same surfel from scan to scan.
 
-use crate::geometry::{Mat2, Vec2, perpendicular};
+#![allow(
+    clippy::needless_range_loop,
+    reason = "kernels vectorise even where iterators are not inlined"
+)]
+
+use multiversion::multiversion;
+
+use super::set_bits;
+use crate::geometry::{Mat2, Vec2};
 use crate::radar::{Echo, Scan};
 
 /// A patch of surface as measured, with skew and Doppler shift still in it.
@@ -25,94 +33,100 @@ pub struct Reach {
 
 /// The fewest returns that make a surfel. A real target shows in neighbouring spokes; noise doesn't.
 const MIN_RETURNS: usize = 3;
+/// Returns that are tested against a seed at once.
+const LANES: usize = 32;
 
 struct Return {
-    point: nalgebra::Vector2<f32>,
     range: f32,
     strength: f32,
-    beam: u16,
+    beam: usize,
 }
 
-/// All of a scan's peaks, without its bins.
-pub struct Returns {
+/// All of a scan's peaks, in sweep order.
+struct Returns {
+    each: Vec<Return>,
+    /// Their coordinates, with a block of padding.
+    xs: Vec<f32>,
+    ys: Vec<f32>,
     /// For each beam, its direction and moment.
     rays: Vec<Echo>,
-    returns: Vec<Return>,
     first_of_beam: Vec<usize>,
 }
 
-impl Returns {
-    pub fn of(scan: &Scan) -> Self {
-        let rays: Vec<Echo> = (0..scan.beams.len()).map(|beam| scan.echo(beam, 0.0, 0.0)).collect();
-        let mut returns = Vec::with_capacity(8 * rays.len());
-        let mut first_of_beam = Vec::with_capacity(rays.len() + 1);
-        for (index, (beam, ray)) in scan.beams.iter().zip(&rays).enumerate() {
-            first_of_beam.push(returns.len());
-            returns.extend(beam.peaks().iter().map(|peak| {
-                let range = beam.range_of(peak.bin.into());
-                let point = (ray.direction * range).cast();
-                Return { point, range: range as f32, strength: peak.strength, beam: index as u16 }
-            }));
+/// The strongest first.
+pub fn surfels(scan: &Scan, reach: Reach) -> Vec<Surfel> {
+    gather(&Returns::of(scan), reach, scan.pitch())
+}
+
+#[multiversion(targets("x86_64+avx2"))]
+fn gather(returns: &Returns, reach: Reach, pitch: f64) -> Vec<Surfel> {
+    let Returns { each, xs, ys, rays, first_of_beam } = returns;
+    let mut claimed = vec![false; each.len()];
+    let mut surfels = Vec::with_capacity(each.len() / MIN_RETURNS);
+    for seed in returns.strongest_first() {
+        if claimed[seed] || each[seed].range <= 0.0 {
+            continue;
         }
-        first_of_beam.push(returns.len());
-        Self { rays, returns, first_of_beam }
-    }
+        let (Return { range, strength, beam }, x, y) = (&each[seed], xs[seed], ys[seed]);
+        let width = reach.metres.max(reach.radians * f64::from(*range));
+        let spokes = ((width / f64::from(*range)).min(1.0) / pitch) as usize;
+        // The two ends of the scan are a turn apart in time, so no surfel spans them.
+        let first = first_of_beam[beam.saturating_sub(spokes)];
+        let end = first_of_beam[beam.saturating_add(spokes).min(rays.len() - 1) + 1];
+        let along = (rays[*beam].direction / reach.metres).cast::<f32>();
+        let across = (rays[*beam].direction / width).cast::<f32>();
 
-    /// The strongest first.
-    pub fn surfels(&self, reach: Reach) -> Vec<Surfel> {
-        let Self { rays, returns, first_of_beam } = self;
-        let mut claimed = vec![false; returns.len()];
-        let mut members = vec![0; returns.len() + 1];
-        let mut surfels = Vec::with_capacity(returns.len() / MIN_RETURNS);
-        for seed in self.strongest_first() {
-            if claimed[seed] || returns[seed].range <= 0.0 {
-                continue;
+        let (mut moments, mut is_cut) = (Moments::default(), false);
+        for start in (first..end).step_by(LANES) {
+            let (block_x, block_y) = (&xs[start..start + LANES], &ys[start..start + LANES]);
+            let mut inside = 0;
+            for lane in 0..LANES {
+                let (dx, dy) = (block_x[lane] - x, block_y[lane] - y);
+                let (u, v) = (dx * along.x + dy * along.y, dy * across.x - dx * across.y);
+                inside |= u32::from(u * u + v * v <= 1.0) << lane;
             }
-            let seed = &returns[seed];
-            let beam = usize::from(seed.beam);
-            let along = rays[beam].direction;
-            let width = reach.metres.max(reach.radians * f64::from(seed.range));
-            let min_cosine = 1.0 - (width / f64::from(seed.range)).min(1.0).powi(2) / 2.0;
-            let within = |ray: &&Echo| ray.direction.dot(&along) >= min_cosine;
-            // The two ends of the scan are a turn apart in time, so no surfel spans them.
-            let first = beam - rays[..beam].iter().rev().take_while(within).count();
-            let end = beam + 1 + rays[beam + 1..].iter().take_while(within).count();
-
-            let (along, across) =
-                ((along / reach.metres).cast(), (perpendicular(along) / width).cast());
-            // Gathered without a branch, which would be mispredicted at every member.
-            let mut count = 0;
-            let nearby = first_of_beam[first]..first_of_beam[end];
-            for (index, other) in nearby.clone().zip(&returns[nearby]) {
-                let offset = other.point - seed.point;
-                members[count] = index;
-                count +=
-                    usize::from(offset.dot(&along).powi(2) + offset.dot(&across).powi(2) <= 1.0);
-            }
-            let mut moments = Moments::default();
-            for &index in &members[..count] {
-                let other = &returns[index];
-                let offset = (other.point - seed.point).cast();
+            let wanted = u32::MAX >> (start + LANES).saturating_sub(end);
+            for index in set_bits(inside & wanted).map(|lane| start + lane) {
+                let (other, offset) = (&each[index], [xs[index] - x, ys[index] - y].map(f64::from));
                 claimed[index] = true;
-                moments.add(offset, other.strength.into(), &rays[usize::from(other.beam)]);
-            }
-            // What the seam cuts would seem to keep its bearing.
-            let is_cut = |&index: &usize| [0, rays.len() - 1].contains(&returns[index].beam.into());
-            if !members[..count].iter().any(is_cut) {
-                surfels.extend(moments.surfel(seed));
+                is_cut |= (other.beam == 0) | (other.beam == rays.len() - 1);
+                moments.add(offset.into(), other.strength.into(), &rays[other.beam]);
             }
         }
-        surfels
+        // What the seam cuts would seem to keep its bearing.
+        if !is_cut {
+            surfels.extend(moments.surfel(Vec2::new(x.into(), y.into()), (*strength).into()));
+        }
+    }
+    surfels
+}
+
+impl Returns {
+    fn of(scan: &Scan) -> Self {
+        let rays: Vec<Echo> = (0..scan.beams.len()).map(|beam| scan.echo(beam, 0.0, 0.0)).collect();
+        let count = scan.beams.iter().map(|beam| beam.peaks().len()).sum::<usize>() + LANES;
+        let (mut xs, mut ys) = (vec![0.0; count], vec![0.0; count]);
+        let (mut each, mut first_of_beam) = (Vec::with_capacity(count), vec![0]);
+        for (index, (beam, ray)) in scan.beams.iter().zip(&rays).enumerate() {
+            for peak in beam.peaks() {
+                let range = beam.range_of(peak.bin.into());
+                xs[each.len()] = (ray.direction.x * range) as f32;
+                ys[each.len()] = (ray.direction.y * range) as f32;
+                each.push(Return { range: range as f32, strength: peak.strength, beam: index });
+            }
+            first_of_beam.push(each.len());
+        }
+        Self { each, xs, ys, rays, first_of_beam }
     }
 
     /// By counting, since strengths are whole steps of power.
     fn strongest_first(&self) -> Vec<usize> {
         let rank = |found: &Return| usize::from(u8::MAX - found.strength as u8);
         let mut starts = [0; 257];
-        self.returns.iter().for_each(|found| starts[rank(found) + 1] += 1);
+        self.each.iter().for_each(|found| starts[rank(found) + 1] += 1);
         (1..starts.len()).for_each(|rank| starts[rank] += starts[rank - 1]);
-        let mut order = vec![0; self.returns.len()];
-        for (index, found) in self.returns.iter().enumerate() {
+        let mut order = vec![0; self.each.len()];
+        for (index, found) in self.each.iter().enumerate() {
             order[starts[rank(found)]] = index;
             starts[rank(found)] += 1;
         }
@@ -132,6 +146,7 @@ struct Moments {
 }
 
 impl Moments {
+    #[inline(always)]
     fn add(&mut self, offset: Vec2, weight: f64, ray: &Echo) {
         self.count += 1;
         self.weight += weight;
@@ -141,18 +156,18 @@ impl Moments {
         self.doppler_sign += ray.doppler_sign * weight;
     }
 
-    fn surfel(&self, seed: &Return) -> Option<Surfel> {
+    fn surfel(&self, seed: Vec2, strength: f64) -> Option<Surfel> {
         if self.count < MIN_RETURNS {
             return None;
         }
         let offset = self.offset / self.weight;
-        let mean = seed.point.cast() + offset;
+        let mean = seed + offset;
         let centre = Echo {
             range: mean.norm(),
             direction: mean.try_normalize(1e-6)?,
             delay: self.delay / self.weight,
             doppler_sign: self.doppler_sign / self.weight,
-            strength: seed.strength.into(),
+            strength,
         };
         Some(Surfel { centre, spread: self.square / self.weight - offset * offset.transpose() })
     }

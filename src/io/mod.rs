@@ -6,7 +6,7 @@ pub mod bag;
 mod calibration;
 mod capture;
 pub mod driver;
-mod folder;
+pub mod folder;
 pub mod frames;
 #[cfg(fuzzing)]
 pub mod fuzzing;
@@ -110,4 +110,11 @@ fn chosen_topic(user: &Overrides) -> Result<Option<String>> {
 /// A settings file from another run holds the default, which then says nothing of this recording.
 fn is_default_topic(topic: &str) -> bool {
     topic == Settings::default().input.topic
+}
+
+/// The lower of the two in the middle, since among intervals it is the long ones that are gaps.
+fn median<T: Ord + Copy>(values: impl IntoIterator<Item = T>) -> Option<T> {
+    let mut values: Vec<T> = values.into_iter().collect();
+    let middle = values.len().checked_sub(1)? / 2;
+    Some(*values.select_nth_unstable(middle).1)
 }

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::f64::consts::TAU;
 
-use super::Notes;
 use super::calibration::{Calibration, Scale};
 use super::wire::Number;
+use super::{Notes, median};
 use crate::config::InputSettings;
 use crate::error::{Result, bail};
 use crate::radar::{Chirp, MAX_BINS, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
@@ -241,13 +241,6 @@ pub fn within_one_turn(mut headers: Vec<RowHeader>) -> Vec<RowHeader> {
         headers.retain(|header| header.time.abs_diff(middle) < LONGEST_TURN);
     }
     headers
-}
-
-/// The lower of the two in the middle, since among intervals it is the long ones that are gaps.
-pub fn median(values: impl IntoIterator<Item = i64>) -> Option<i64> {
-    let mut values: Vec<_> = values.into_iter().collect();
-    let middle = values.len().checked_sub(1)? / 2;
-    Some(*values.select_nth_unstable(middle).1)
 }
 
 /// True if four in five pairs of neighbours pass the test.

@@ -8,7 +8,7 @@ use crate::geometry::{Mat2, Vec2};
 /// Cells along each side of the search grid. Farther patches share the cells of its edge.
 const GRID: usize = 96;
 /// Patches within reach of one sighting. A dense street gives about ten.
-const MOST_NEAR: usize = 64;
+const MOST_NEAR: usize = 32;
 
 /// Standing fades by this with each scan taken in, until the patch is forgotten. One that was seen
 /// once lasts 3 scans; one that was seen for long, 60.
@@ -102,12 +102,12 @@ impl LocalMap {
             }
         }
         // Bits of positive floats sort as the floats do.
-        let key = |&patch: &u32| {
+        let mut best = u64::MAX;
+        for &patch in &near[..count.min(MOST_NEAR)] {
             let distance = self.pair_with(patch as usize, sighting, slack).distance as f32;
-            u64::from(distance.to_bits()) << 32 | u64::from(patch)
-        };
-        let best = near[..count.min(MOST_NEAR)].iter().map(key).min()?;
-        Some(self.pair_with(best as u32 as usize, sighting, slack))
+            best = best.min(u64::from(distance.to_bits()) << 32 | u64::from(patch));
+        }
+        (count > 0).then(|| self.pair_with(best as u32 as usize, sighting, slack))
     }
 
     #[inline(always)]
@@ -163,7 +163,7 @@ impl LocalMap {
     }
 
     fn cell_of(&self, position: Vec2) -> (usize, usize) {
-        let cell = (position - self.corner) / self.cell;
+        let cell = (position - self.corner) * self.cell.recip();
         ((cell.x as u32 as usize).min(GRID - 1), (cell.y as u32 as usize).min(GRID - 1))
     }
 }

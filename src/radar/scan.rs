@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Chirp, Echo, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
 use crate::error::{Result, bail};
-use crate::geometry::{Vec2, seconds, wrap_angle};
+use crate::geometry::{Vec2, median, seconds, wrap_angle};
 
 /// A detection within one spoke.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -92,6 +92,12 @@ impl Scan {
         let seconds_per_radian = if spread > 0.0 { (moment / spread).max(0.0) } else { 0.0 };
         let delays = swept.iter().map(|angle| (angle - middle) * seconds_per_radian).collect();
         Ok(Self { stamp, period: seconds_per_radian * TAU, beams, delays })
+    }
+
+    /// The usual angle between neighbouring spokes, in radians.
+    pub fn pitch(&self) -> f64 {
+        let steps = self.beams.windows(2).map(|pair| wrap_angle(pair[1].azimuth - pair[0].azimuth));
+        median(steps.map(f64::abs)).unwrap_or(0.0)
     }
 
     /// True if no spoke holds anything but one repeated value.

@@ -110,6 +110,15 @@ def test_plain_images_either_way_up(run, turns, folder, transposed, container):
     assert f"400 {'columns' if transposed else 'rows'} are the spokes" in result.log
 
 
+def test_plain_images_with_no_first_azimuth_differ_by_that_angle_alone(run, turns, folder):
+    result = run(bags.images(turns), BIN_SIZE)
+    ours, theirs = (each.poses[:, 0] + 1j * each.poses[:, 1] for each in (result, folder))
+    assert np.abs(np.diff(ours) - np.diff(theirs)).max() < 0.05
+    # The other Navtech radars at hand start half a spoke from forward, at count 7.
+    assert np.abs(ours * np.exp(-2j * np.pi * (13 - 7) / 5600) - theirs).max() < 0.05
+    assert "input.first_azimuth" in result.log
+
+
 def test_halo_sectors(run, turns, folder):
     run(bags.halo_sectors(turns), "preset=oxford").follows(folder, 0.05)
 

@@ -116,7 +116,9 @@ impl Job<'_> {
                 bar.suspend(|| tracing::warn!("skipped: {error}{last}"));
             }
         };
-        for event in input.events.by_ref().take_while(|_| !sink.has_failed()) {
+        // Taken, so that the reader's buffers are gone before the report needs its own.
+        let events = std::mem::replace(&mut input.events, Box::new(std::iter::empty()));
+        for event in events.take_while(|_| !sink.has_failed()) {
             match event {
                 Event::Spokes(spokes) => {
                     spokes

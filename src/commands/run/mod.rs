@@ -99,14 +99,12 @@ fn names(inputs: &[PathBuf]) -> Vec<String> {
 
 /// The sequence's name, even if the input is its folder of scans.
 fn name(input: &Path) -> String {
-    const INNER: [&str; 5] =
-        ["radar", "polar", "polar_oxford_form", "sensor_data", "Navtech_Polar"];
     if let Some(spec) = simulation(input) {
         return spec.replace(['/', '\\', ':'], "_");
     }
     let whole = std::path::absolute(input).unwrap_or_else(|_| input.into());
     let mut parts = whole.ancestors().map_while(Path::file_name).map(OsStr::to_string_lossy);
-    parts.find(|part| !INNER.contains(&part.as_ref())).map_or("run".into(), String::from)
+    parts.find(|part| !io::folder::is_inner(part)).map_or("run".into(), String::from)
 }
 
 #[cfg(test)]

@@ -248,7 +248,8 @@ impl LandmarkEstimator {
                 matches = self.associate_near(&mut view, matches, rival);
                 fit = self.solve(&view, &matches, axle)?;
             }
-            if view.correct_for(fit.step) {
+            // `mc-ransac` makes its own corrections.
+            if view.correct_for(fit.step) && self.solver != EstimatorName::McRansac {
                 fit = self.solve(&view, &matches, axle)?;
             }
         }

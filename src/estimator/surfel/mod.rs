@@ -7,7 +7,7 @@ mod track;
 
 use super::{Estimator, EstimatorSettings, Outcome, Prior, Tracked};
 use crate::features::k_strongest::KStrongest;
-use crate::features::surfel::{self, Reach, Returns};
+use crate::features::surfel::{self, Reach};
 use crate::radar::{Peak, Scan, SensorSettings, Spoke};
 use crate::schema::settings;
 use crate::solve::surfel::Registration;
@@ -90,7 +90,7 @@ impl Estimator for Surfel {
         let scale = size.unwrap_or((6.0 * bin).max(SIZE));
         let reach =
             Reach { metres: scale, radians: REACH_IN_BEAMS * self.sensor.beam_width.to_radians() };
-        let surfels = Returns::of(scan).surfels(reach);
+        let surfels = surfel::surfels(scan, reach);
         Frame {
             stamp: scan.stamp,
             period: scan.period,

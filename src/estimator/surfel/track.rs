@@ -91,9 +91,9 @@ impl Track {
             );
             (model.mean_twist(&fit.placement.pose), fit)
         };
-        let tried = guess.into_iter().chain([Twist::ZERO]).map(|twist| fit_from(twist, FROM_AFAR));
-        let (twist, _) = tried.max_by_key(|(_, fit)| fit.inliers())?;
-        let (twist, _) = fit_from(twist, FROM_PREDICTION);
+        // A guess has passed its own checks, so it is near.
+        let (twist, _) = fit_from(guess.unwrap_or(Twist::ZERO), FROM_AFAR);
+        let twist = if guess.is_some() { twist } else { fit_from(twist, FROM_PREDICTION).0 };
         let (_, fit) = fit_from(twist, FROM_PREDICTION);
         track.usual_support = support(&fit);
         let doubt = track.verify(&fit)?;

@@ -10,6 +10,7 @@
 use multiversion::multiversion;
 
 use super::Variant;
+use crate::features::set_bits;
 
 const BLOCK: usize = 32;
 /// Taps on each side of the middle one.
@@ -74,9 +75,8 @@ fn exceeding(q: &[i16], level: i16) -> Vec<usize> {
         for lane in 0..BLOCK {
             bits |= u32::from(block[lane] > level) << lane;
         }
-        while bits != 0 {
-            bins.push(index * BLOCK + bits.trailing_zeros() as usize);
-            bits &= bits - 1;
+        for lane in set_bits(bits) {
+            bins.push(index * BLOCK + lane);
         }
     }
     bins

@@ -5,8 +5,10 @@
 
 mod kernels;
 
+use std::cell::RefCell;
 use std::ops::Range;
 
+use super::set_bits;
 use crate::radar::Peak;
 use kernels::{BLOCK, Window};
 
@@ -23,80 +25,82 @@ pub struct KStrongest {
     pub sub_bin: bool,
 }
 
+/// One spoke's blocks and candidates, kept from spoke to spoke: allocating them takes a fifth of the time.
+#[derive(Default)]
+struct Workspace {
+    /// Padded with full power to a whole number of vectors, so that no loop has a scalar tail.
+    maxima: Vec<u8>,
+    means: Vec<u8>,
+    /// Each candidate as its depth below full power over its position, so that plain integer order
+    /// ranks them, the nearer first on a tie.
+    found: Vec<u32>,
+}
+
+thread_local! {
+    static WORKSPACE: RefCell<Workspace> = RefCell::default();
+}
+
 impl KStrongest {
     /// The returns among `bins`, near to far. Their strength is their height above the threshold.
     pub fn detect(&self, power: &[u8], bins: Range<usize>) -> Vec<Peak> {
         let (first_bin, power) = (bins.start, &power[bins]);
-        let (threshold, mut found) = above_threshold(power, self.contrast, self.sub_bin);
-        if found.len() > self.k {
-            found.select_nth_unstable(self.k);
-            found.truncate(self.k);
-            found.sort_unstable_by_key(|key| *key as u16);
-        }
-        let peak = |key: u32| {
-            let bin = usize::from(key as u16);
-            let centre = if self.sub_bin { summit(power, bin)? } else { bin as f32 };
-            Some(Peak { bin: first_bin as f32 + centre, strength: (power[bin] - threshold).into() })
-        };
-        let mut peaks = Vec::with_capacity(found.len());
-        peaks.extend(found.into_iter().filter_map(peak));
-        peaks
+        WORKSPACE.with_borrow_mut(|workspace| {
+            let threshold = workspace.search(power, self.contrast, self.sub_bin);
+            let found = &mut workspace.found;
+            if found.len() > self.k {
+                found.select_nth_unstable(self.k);
+                found.truncate(self.k);
+                found.sort_unstable_by_key(|key| *key as u16);
+            }
+            let mut peaks = Vec::with_capacity(found.len());
+            for bin in found.iter().map(|&key| usize::from(key as u16)) {
+                if let Some(centre) =
+                    if self.sub_bin { summit(power, bin) } else { Some(bin as f32) }
+                {
+                    let strength = (power[bin] - threshold).into();
+                    peaks.push(Peak { bin: first_bin as f32 + centre, strength });
+                }
+            }
+            peaks
+        })
     }
 }
 
-/// The threshold, and the bins above it. Each is given as its depth below full power over its
-/// position, so that plain integer order ranks them, the nearer first on a tie.
-fn above_threshold(power: &[u8], contrast: Option<f32>, summits_only: bool) -> (u8, Vec<u32>) {
-    let (blocks, rest) = power.as_chunks::<BLOCK>();
-    // A last, short block counts as loud, and not towards the noise.
-    let mut summary = vec![u8::MAX; 2 * blocks.len() + usize::from(!rest.is_empty())];
-    let (means, maxima) = summary.split_at_mut(blocks.len());
-    kernels::summarise(blocks, maxima, means);
-    let threshold = match contrast {
-        Some(contrast) => noise_threshold(maxima, means, contrast),
-        None => FIXED_THRESHOLD,
-    };
+impl Workspace {
+    /// Finds the threshold, which it returns, and the bins above it.
+    fn search(&mut self, power: &[u8], contrast: Option<f32>, summits_only: bool) -> u8 {
+        let Self { maxima, means, found } = self;
+        let blocks = power.as_chunks::<BLOCK>().0;
+        // A last, short block so counts as loud, and not towards the noise.
+        let count = power.len().div_ceil(BLOCK);
+        for summary in [&mut *maxima, &mut *means] {
+            summary.clear();
+            summary.resize(count.next_multiple_of(BLOCK), u8::MAX);
+        }
+        kernels::summarise(blocks, maxima, means);
+        let threshold = match contrast {
+            Some(contrast) => noise_threshold(maxima, means, blocks.len(), contrast),
+            None => FIXED_THRESHOLD,
+        };
 
-    let mut found = Vec::with_capacity(64);
-    for group in (0..maxima.len()).step_by(BLOCK) {
-        let loud = set_bits(candidates(maxima, group, threshold, false));
-        for start in loud.map(|offset| (group + offset) * BLOCK) {
-            for bin in
-                set_bits(candidates(power, start, threshold, summits_only)).map(|bit| start + bit)
-            {
-                found.push(u32::from(u8::MAX - power[bin]) << 16 | bin as u32);
+        found.clear();
+        for group in (0..count).step_by(BLOCK) {
+            for loud in set_bits(candidates(&maxima[..count], group, threshold, false)) {
+                let start = (group + loud) * BLOCK;
+                for bit in set_bits(candidates(power, start, threshold, summits_only)) {
+                    found
+                        .push(u32::from(u8::MAX - power[start + bit]) << 16 | (start + bit) as u32);
+                }
             }
         }
+        threshold
     }
-    (threshold, found)
 }
 
-fn set_bits(mut bits: u32) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let lowest = (bits != 0).then(|| bits.trailing_zeros() as usize);
-        bits &= bits.wrapping_sub(1);
-        lowest
-    })
-}
-
-/// Judged by the quieter half of the blocks, which even a busy spoke leaves to noise.
-#[multiversion::multiversion(targets("x86_64+avx2"))]
-fn noise_threshold(maxima: &[u8], means: &[u8], contrast: f32) -> u8 {
-    let mut median = 0u8;
-    for bit in (0..8).rev() {
-        let trial = median | 1 << bit;
-        let below: u16 = means.iter().map(|mean| u16::from(*mean < trial)).sum();
-        if usize::from(below) <= means.len() / 2 {
-            median = trial;
-        }
-    }
-    let (mut count, mut floor, mut peaks) = (0u32, 0u32, 0u32);
-    for (maximum, mean) in maxima.iter().zip(means) {
-        let quiet = u32::from(*mean <= median);
-        count += quiet;
-        floor += quiet * u32::from(*mean);
-        peaks += quiet * u32::from(*maximum);
-    }
+/// Judged by the quieter half of the `blocks`, which even a busy spoke leaves to noise.
+fn noise_threshold(maxima: &[u8], means: &[u8], blocks: usize, contrast: f32) -> u8 {
+    let [count, floor, peaks] =
+        kernels::quieter_half(maxima.as_chunks().0, means.as_chunks().0, blocks);
     ((floor as f32 + contrast * (peaks - floor) as f32) / count.max(1) as f32) as u8
 }
 
@@ -118,6 +122,7 @@ fn candidates(power: &[u8], start: usize, threshold: u8, summits_only: bool) -> 
 /// The centre of the summit whose first highest bin is `bin`: midway between the places where its
 /// flanks fall a little below its top. Unlike a parabola, this also suits flat and clipped tops.
 /// `None` for a mere shoulder of a higher summit.
+#[inline]
 fn summit(power: &[u8], bin: usize) -> Option<f32> {
     let top = power[bin];
     let level = f32::from(top) * 0.93 - 0.5;
@@ -127,6 +132,7 @@ fn summit(power: &[u8], bin: usize) -> Option<f32> {
 }
 
 /// How many bins it takes `slope` to fall from `top` to `level`.
+#[inline]
 fn flank<'a>(slope: impl Iterator<Item = &'a u8>, top: u8, level: f32) -> Option<f32> {
     let (mut inner, last_below) = (top, level as u8);
     for (distance, &outer) in (0u16..u16::MAX).zip(slope) {

@@ -5,9 +5,9 @@ use std::collections::VecDeque;
 use super::{Kind, Radar, unconfigured};
 use crate::error::{Context, Result, bail};
 use crate::geometry::nanoseconds;
-use crate::io::Event;
 use crate::io::polar::{self, NAVTECH_PERIOD, NOT_A_SCAN, Picture, ROW_HEADER, RowHeader, Turn};
 use crate::io::wire::{Encoding, Header, Reader};
+use crate::io::{Event, median};
 use crate::radar::MAX_SCAN_BYTES;
 
 /// The driver repeats its configuration every four turns.
@@ -98,7 +98,7 @@ impl ImageStream {
 
     fn period(&self, radar: &Radar) -> Option<i64> {
         let set = radar.calibration.input.period.map(nanoseconds);
-        set.or_else(|| polar::median(self.intervals.iter().copied()))
+        set.or_else(|| median(self.intervals.iter().copied()))
     }
 
     /// False if the turn has to wait: for its bin size, or for a second image to tell its length.

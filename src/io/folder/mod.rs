@@ -18,6 +18,7 @@ use self::listing::ImageFile;
 use self::scans::{Form, ScanReader, Shape};
 use super::calibration::{Calibration, EncoderCheck};
 use super::polar::Turn;
+use super::trajectory::TRUTH_FILES;
 use super::{Event, IMPLIED, Input, Notes, Recording, paths, text};
 use crate::config::{Overrides, Preset, Settings};
 use crate::error::{Context, Error, Result, bail};
@@ -34,12 +35,18 @@ const IMAGE_FOLDERS: [&str; 8] = [
     "navtech_polar",
     "radar",
 ];
-const TRUTH_FILES: [&str; 3] =
-    ["gt/radar_odometry.csv", "applanix/radar_poses.csv", "global_pose.csv"];
 /// Settings that a folder carries for itself.
 const OWN_SETTINGS: &str = "radar_odom.yaml";
 /// Nanoseconds. No land radar turns this slowly.
 const MARINE_PERIOD: i64 = 1_000_000_000;
+
+/// Whether a folder of this name is a part of a sequence, and not one.
+pub fn is_inner(name: &str) -> bool {
+    IMAGE_FOLDERS
+        .iter()
+        .flat_map(|path| path.split('/'))
+        .any(|part| part.eq_ignore_ascii_case(name))
+}
 
 pub struct Folder {
     /// Holds the image folder, and the files that describe it.

@@ -8,8 +8,8 @@ use super::listing::{ImageFile, Label, decimal_seconds};
 use crate::config::InputSettings;
 use crate::error::{Context, Result, bail};
 use crate::geometry::{nanoseconds, seconds};
-use crate::io::polar::{NAVTECH_PERIOD, Turn, median, synthesised_times};
-use crate::io::{Notes, paths, text};
+use crate::io::polar::{NAVTECH_PERIOD, Turn, synthesised_times};
+use crate::io::{Notes, median, paths, text};
 
 /// Each file's time, from its name or from RADIATE's list.
 pub fn in_names(

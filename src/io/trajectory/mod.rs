@@ -16,13 +16,13 @@ pub use write::{
     write_tum,
 };
 
-use super::text;
+use super::{median, text};
 use crate::error::{Context, Result, bail};
 use crate::geometry::{Pose2, nanoseconds};
 
-/// Where a run's folder, or a dataset's, keeps its poses.
-const USUAL_PLACES: [&str; 4] =
-    ["trajectory.tum", "gt/radar_odometry.csv", "applanix/radar_poses.csv", "global_pose.csv"];
+/// Where a dataset keeps its ground truth.
+pub(super) const TRUTH_FILES: [&str; 3] =
+    ["gt/radar_odometry.csv", "applanix/radar_poses.csv", "global_pose.csv"];
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Stamped {
@@ -66,12 +66,13 @@ pub fn locate(path: &Path) -> Result<PathBuf> {
     if !path.is_dir() {
         return Ok(path.into());
     }
-    match USUAL_PLACES.iter().map(|place| path.join(place)).find(|file| file.is_file()) {
+    let places = [&["trajectory.tum"][..], &TRUTH_FILES].concat();
+    match places.iter().map(|place| path.join(place)).find(|file| file.is_file()) {
         Some(file) => Ok(file),
         None => bail!(
             "{}: this folder holds none of {}; name the file itself",
             path.display(),
-            USUAL_PLACES.join(", ")
+            places.join(", ")
         ),
     }
 }
@@ -123,12 +124,6 @@ impl Trajectory {
 /// Interpolates at a constant twist, so that a steady turn is followed exactly.
 fn along_arc(from: Pose2, to: Pose2, share: f64) -> Pose2 {
     from * from.between(&to).twist(1.0).over(share)
-}
-
-fn median<T: Ord + Copy>(values: impl Iterator<Item = T>) -> Option<T> {
-    let mut values: Vec<T> = values.collect();
-    let middle = values.len() / 2;
-    (!values.is_empty()).then(|| *values.select_nth_unstable(middle).1)
 }
 
 /// Between ROS's axes and forward, right, down, either way.

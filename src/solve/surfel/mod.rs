@@ -225,10 +225,9 @@ impl Registration {
 
 /// Trust goes to patches that have stayed put, to strong returns, and to pairs that look alike.
 fn weight(patch: &Patch, sighting: &Sighting) -> f64 {
-    let likeness =
-        2.0 * patch.strength.min(sighting.strength) / (patch.strength + sighting.strength);
-    let saturating = |value: f64, half_at: f64| value / (value + half_at);
-    saturating(patch.standing, 6.0) * saturating(sighting.strength, 80.0) * likeness * likeness
+    let (standing, strength) = (patch.standing, sighting.strength);
+    let (weaker, mean) = (patch.strength.min(strength), (patch.strength + strength) / 2.0);
+    standing * strength * weaker * weaker / ((standing + 6.0) * (strength + 80.0) * mean * mean)
 }
 
 /// The rows of the inverse of the covariance's Cholesky factor.
