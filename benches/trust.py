@@ -11,7 +11,6 @@ QUANTILE_95, THREE_SIGMAS = 7.815, 14.16
 WRONG = 0.5
 # What Oxford's ground truth may itself be off by in one step.
 TRUTH_ALLOWANCE = np.array([0.05, 0.05, np.radians(0.1)])
-DEFAULTS = ("surfel", "klt")
 # The simulator's faults strike at this scan of every hundred.
 ONSET = 40
 
@@ -85,36 +84,47 @@ def standstill(_: list[str]) -> None:
     row("crawl", f"{crawl['x'][-1]:.3f} m", "2.7 to 3.3", 2.7 <= crawl["x"][-1] <= 3.3)
 
 
+def waters(estimator: str) -> list[tuple[str, bool]]:
+    """Each label, and whether it is at sea. Only `klt` is of use both there and on land."""
+    return (
+        [("klt at sea", True), ("klt on land", False)]
+        if estimator == "klt"
+        else [(estimator, False)]
+    )
+
+
 def covariance(estimators: list[str]) -> None:
     """How often the twist's 95 % ellipsoid holds the truth, and false alarms, simulated."""
     for name in estimators:
-        scenarios = ["coast"] if name == "klt" else ["city", "highway", "open"]
-        jobs = [[job(name, each, seed=seed) for seed in SEEDS[1:]] for each in scenarios]
-        runs = results(sum(jobs, []))
-        clean = joined(list(runs.values()))
-        share = 100 * clean.covered().mean()
-        shares = (joined([runs[each] for each in seeds]).covered().mean() for seeds in jobs)
-        each = " ".join(f"{100 * share:.0f}" for share in shares)
-        what = f"{name}: covered ({' '.join(scenarios)})"
-        row(what, f"{share:.1f} % ({each})", "90 to 99", 90 <= share <= 99)
-        at_most(f"{name}: clean scans not ok", 100 * (clean.status != "ok").mean(), 1, " %")
+        for label, at_sea in waters(name):
+            scenarios = ["coast"] if at_sea else ["city", "highway", "open"]
+            jobs = [[job(name, each, seed=seed) for seed in SEEDS[1:]] for each in scenarios]
+            runs = results(each for seeds in jobs for each in seeds)
+            clean = joined(list(runs.values()))
+            share = 100 * clean.covered().mean()
+            shares = (joined([runs[each] for each in seeds]).covered().mean() for seeds in jobs)
+            each = " ".join(f"{100 * share:.0f}" for share in shares)
+            what = f"{label}: covered ({' '.join(scenarios)})"
+            row(what, f"{share:.1f} % ({each})", "90 to 99", 90 <= share <= 99)
+            at_most(f"{label}: clean scans not ok", 100 * (clean.status != "ok").mean(), 1, " %")
 
 
 def faults(estimators: list[str]) -> None:
     """Wrong steps that are flagged or covered, through simulated faults and a tunnel."""
     for name in estimators:
-        at_sea = name == "klt"
-        kinds = ["blank", "noise", "gap", "blocked"] + ([] if at_sea else ["lorry"])
-        jobs = [job(name, home(name), f",scans={70 if at_sea else 170},fault={k}") for k in kinds]
-        runs = list(results(jobs + ([] if at_sea else [job(name, "tunnel")])).values())
-        all_steps = joined(runs)
-        wrong = np.hypot(*all_steps.error[:, :2].T) > WRONG
-        silent = wrong & (all_steps.status == "ok") & ~all_steps.covered(THREE_SIGMAS)
-        figure = f"{silent.sum()} of {wrong.sum()}"
-        row(f"{name}: silent wrong steps", figure, "at most 1 %", silent.sum() <= wrong.sum() / 100)
-        if name in DEFAULTS:
-            delays = [scans_to_recover(run, 3 if at_sea else 20) for run in runs[: len(kinds)]]
-            at_most(f"{name}: good scans until ok", max(delays), 3, note=str(delays))
+        for label, at_sea in waters(name):
+            kinds = ["blank", "noise", "gap", "blocked"] + ([] if at_sea else ["lorry"])
+            scenario, scans = ("coast", 70) if at_sea else ("city", 170)
+            jobs = [job(name, scenario, f",scans={scans},fault={kind}") for kind in kinds]
+            runs = list(results(jobs + ([] if at_sea else [job(name, "tunnel")])).values())
+            all_steps = joined(runs)
+            wrong = np.hypot(*all_steps.error[:, :2].T) > WRONG
+            silent = (wrong & (all_steps.status == "ok") & ~all_steps.covered(THREE_SIGMAS)).sum()
+            figure = f"{silent} of {wrong.sum()}"
+            row(f"{label}: silent wrong steps", figure, "at most 1 %", silent <= wrong.sum() / 100)
+            if at_sea or name == "surfel":
+                delays = [scans_to_recover(run, 3 if at_sea else 20) for run in runs[: len(kinds)]]
+                at_most(f"{label}: good scans until ok", max(delays), 3, note=str(delays))
 
 
 def scans_to_recover(run: Run, fault_scans: int) -> int:

@@ -24,7 +24,9 @@ def cap():
 
 
 def refusal(bag, *settings):
-    options = [word for each in (*settings, "sensor.range_resolution=1") for word in ("--set", each)]
+    options = [
+        word for each in (*settings, "sensor.range_resolution=1") for word in ("--set", each)
+    ]
     words = [os.environ["RADAR_ODOM"], "run", bag, "--out", bag.parent / "out", "--threads", "1"]
     done = subprocess.run([*words, *options], capture_output=True, text=True, preexec_fn=cap)
     assert done.returncode == 1, done.stderr

@@ -4,6 +4,7 @@
 //! [`KltSettings`], and `sensor.deskew`, adds something that the paper leaves as future work.
 
 mod agility;
+mod ashore;
 mod clutter;
 mod consensus;
 mod search;
@@ -14,6 +15,7 @@ mod voyage;
 
 use std::sync::Arc;
 
+use ashore::Ashore;
 use voyage::Voyage;
 
 use super::{Estimator, EstimatorSettings, Outcome, Prior, Tracked};
@@ -57,6 +59,7 @@ pub struct Klt {
 pub struct Frame {
     stamp: i64,
     image: Arc<PolarImage>,
+    is_marine: bool,
 }
 
 #[derive(Default)]
@@ -65,6 +68,7 @@ pub struct Memory {
     /// Begun on the last scan if that matched nothing, in case the scene has changed for good.
     fresh_start: Option<Voyage>,
     failures: usize,
+    ashore: Ashore,
 }
 
 impl Klt {
@@ -84,7 +88,8 @@ impl Estimator for Klt {
     type State = Memory;
 
     fn describe(&self, scan: &Scan) -> Frame {
-        Frame { stamp: scan.stamp, image: Arc::new(self.rasteriser.image(scan)) }
+        let image = Arc::new(self.rasteriser.image(scan));
+        Frame { stamp: scan.stamp, image, is_marine: scan.is_marine() }
     }
 
     fn track(&self, memory: &mut Memory, frame: Frame, prior: &Prior) -> Tracked {
@@ -94,7 +99,12 @@ impl Estimator for Klt {
             let Some(mut voyage) = slot.take() else { continue };
             match voyage.search(self, &frame, prior) {
                 Ok(matched) => {
-                    if let Ok(tracked) = voyage.advance(self, &frame, matched) {
+                    if let Ok(mut tracked) = voyage.advance(self, &frame, matched) {
+                        if let (Outcome::Moved(motion), false) =
+                            (&mut tracked.outcome, frame.is_marine)
+                        {
+                            memory.ashore.review(motion, frame.stamp);
+                        }
                         (memory.voyage, memory.failures) = (Some(voyage), 0);
                         return tracked;
                     }

@@ -30,6 +30,8 @@ const ABOARD: f64 = 20.0;
 const BELIEVABLE: (usize, f64) = (7, 0.2);
 const SOUND: (usize, f64) = (12, 0.3);
 const AMPLE: (usize, f64) = (12, 0.5);
+/// Metres a second that are tried at a start on land, where a step can outrun the pyramid.
+const ROAD_SPEEDS: [f64; 4] = [28.0, 20.0, 36.0, 12.0];
 
 /// A track as the new scan shows it.
 #[derive(Clone, Copy)]
@@ -106,8 +108,13 @@ impl Voyage {
         // Ever wider searches, until one is good enough.
         let narrow = twist.map(|_| (turned.unwrap_or(coasted), 1));
         let attempts = [narrow, turned.map(|turned| (turned, 3)), Some((coasted, 3))];
+        let speeds = if twist.is_none() && !frame.is_marine { &ROAD_SPEEDS[..] } else { &[] };
+        let driving = speeds.iter().map(|&vx| {
+            let pose = last.pose() * Twist { vx, ..Twist::ZERO }.over(interval);
+            (State::new(pose, last.twist()), 2)
+        });
         let mut best: Option<Matched> = None;
-        for (guess, coarse_levels) in attempts.into_iter().flatten() {
+        for (guess, coarse_levels) in attempts.into_iter().flatten().chain(driving) {
             let attempt = search.attempt(guess, coarse_levels);
             best = best.into_iter().chain(attempt).max_by_key(|matched| matched.inliers);
             if best.as_ref().is_some_and(|matched| matched.reaches(AMPLE)) {

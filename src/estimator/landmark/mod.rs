@@ -128,7 +128,7 @@ impl Estimator for LandmarkEstimator {
     }
 
     fn describe(&self, scan: &Scan) -> Frame {
-        let unit = (scan.beams[scan.beams.len() / 2].range_resolution / COARSEST_BIN).max(1.0);
+        let unit = (scan.bin_size() / COARSEST_BIN).max(1.0);
         let (mut echoes, grazed) = trace_span!("landmarks").in_scope(|| self.landmarks(scan, unit));
         if self.voxel > 0.0 {
             echoes = voxel::sample(&echoes, self.voxel);

@@ -40,9 +40,6 @@ const SIZE: f64 = 1.1;
 const REACH_IN_BEAMS: f64 = 2.1;
 /// See [`KStrongest::contrast`].
 const CONTRAST: f32 = 3.0;
-/// Metres a bin, or seconds a turn, from which a radar is taken for a marine one.
-const MARINE_BIN: f64 = 1.0;
-const MARINE_PERIOD: f64 = 1.1;
 /// With fewer, chance alone can explain a scan.
 const FEWEST_SURFELS: usize = 12;
 
@@ -86,7 +83,7 @@ impl Estimator for Surfel {
 
     fn describe(&self, scan: &Scan) -> Frame {
         let SurfelSettings { size, anisotropic, joint_twist, .. } = self.settings;
-        let bin = scan.beams[scan.beams.len() / 2].range_resolution;
+        let bin = scan.bin_size();
         let scale = size.unwrap_or((6.0 * bin).max(SIZE));
         let reach =
             Reach { metres: scale, radians: REACH_IN_BEAMS * self.sensor.beam_width.to_radians() };
@@ -95,7 +92,7 @@ impl Estimator for Surfel {
             stamp: scan.stamp,
             period: scan.period,
             surfels,
-            is_marine: bin >= MARINE_BIN || scan.period > MARINE_PERIOD,
+            is_marine: scan.is_marine(),
             registration: Registration {
                 sensor: self.sensor.clone(),
                 scale,
