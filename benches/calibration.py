@@ -16,10 +16,14 @@ CLIPS = [f"city,seed={seed},scans=11" for seed in range(SEED, SEED + 8)]
 def measures(folder: Path) -> dict[str, float]:
     power = np.array([np.asarray(Image.open(file))[:, ROW_HEADER:] for file in pictures(folder)])
     cen, orora = results(Job(str(folder), name) for name in ("cen2018", "orora")).values()
+    # With our additions it errs by less than Oxford's ground truth does, which would hide the scene.
+    (plain,) = results([Job(str(folder), "cen2018", ("landmark.refine=false",))]).values()
     ours, theirs = (arcs(*(run.scans[key] for key in ("x", "y", "yaw"))) for run in (cen, orora))
     # A car's speed changes smoothly, so second differences of steps are mostly their errors.
     roughness = np.diff(ours[:, :2], 2, axis=0) / np.sqrt(6)
     return {f"% of bins above {level}": 100 * (power > level).mean() for level in LEVELS} | {
+        "cen2018 unrefined: error for a pair, m": plain.score("pair_mean_m"),
+        "cen2018 unrefined: error for a pair, °": plain.score("pair_rms_deg"),
         "cen2018: error for a pair, m": cen.score("pair_mean_m"),
         "cen2018: error for a pair, °": cen.score("pair_rms_deg"),
         "cen2018: roughness of its steps, m": np.hypot(*roughness.T).mean(),

@@ -97,7 +97,11 @@ impl Estimator for Klt {
         let mut candidates = [memory.voyage.take(), memory.fresh_start.take()];
         for slot in &mut candidates {
             let Some(mut voyage) = slot.take() else { continue };
-            match voyage.search(self, &frame, prior) {
+            let mut found = voyage.search(self, &frame, prior);
+            if found.as_ref().is_ok_and(|matched| voyage.untwist(&frame, matched)) {
+                found = voyage.search(self, &frame, prior);
+            }
+            match found {
                 Ok(matched) => {
                     if let Ok(mut tracked) = voyage.advance(self, &frame, matched) {
                         if let (Outcome::Moved(motion), false) =

@@ -1,5 +1,7 @@
 //! An unbroken run of tracking: the tracks, the smoother that they feed, and the pose given out.
 
+use std::f64::consts::TAU;
+
 use super::agility::Agility;
 use super::clutter::Lookout;
 use super::search::{Matched, Sighted};
@@ -18,6 +20,8 @@ const PROBATION: usize = 4;
 const CATCH_UP: f64 = 0.8;
 /// Radians a turn of the antenna. No picture survives more, so the fit has gone astray.
 const MOST_YAW: f64 = 2.0;
+/// Radians in a first step.
+const SHARP_TURN: f64 = 0.1;
 /// Overlapping windows and a changing view make errors that the smoother takes as independent.
 const COVARIANCE_SCALE: f64 = 2.1;
 
@@ -41,7 +45,7 @@ impl Voyage {
             frame,
             tracks: Vec::new(),
             twist: None,
-            smoother: Smoother::new(WINDOW, TOLERANCE),
+            smoother: Smoother::new(Twist::ZERO, WINDOW, TOLERANCE),
             agility: Agility::MOST,
             lookout: Lookout::new(after_loss),
             next_id: 0,
@@ -68,6 +72,24 @@ impl Voyage {
             seam.sigmas.fixed_rows_mut::<3>(0).scale_mut(1e3);
         }
         seam
+    }
+
+    /// The first scan was taken to be at rest. If the first step is a sharp turn, that twisted its
+    /// landmarks so far that the smoother might not find its way back, so they are placed anew.
+    /// Tells whether they were.
+    pub fn untwist(&mut self, frame: &Frame, matched: &Matched) -> bool {
+        let (step, sweep) = (matched.consensus.state.pose(), frame.image.sweep);
+        if self.twist.is_some() || step.yaw.abs() < SHARP_TURN {
+            return false;
+        }
+        // The sweep meets a landmark sooner or later than a whole turn on.
+        let interval = seconds(frame.stamp - self.frame.stamp);
+        let yaw_rate = step.yaw / (interval - sweep.direction * step.yaw / TAU * sweep.period);
+        self.smoother =
+            Smoother::new(Twist { yaw_rate, ..step.twist(interval) }, WINDOW, TOLERANCE);
+        let state = self.newest_state();
+        self.tracks.iter_mut().for_each(|track| track.point = state.locate(&track.sighting));
+        true
     }
 
     /// Takes in a scan whose tracks were found.

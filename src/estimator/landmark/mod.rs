@@ -44,7 +44,7 @@ const LEAST_SHARE: f64 = 0.05;
 const MOST_ECHOES: usize = 10_000;
 /// The largest unit at which the covariance is known to hold.
 const CALIBRATED_UNIT: f64 = 2.0;
-/// Standard deviations of the paper's detector that noise seldom reaches. The others pass little noise.
+/// Standard deviations that noise seldom reaches. Only the paper's detector passes much under it.
 const CLEAR_OF_NOISE: f64 = 4.5;
 const MOST_DESCRIBED: usize = 600;
 

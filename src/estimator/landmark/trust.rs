@@ -10,7 +10,7 @@ use crate::geometry::{Mat3, Pose2, Vec2, Vec3, independent};
 pub const NO_AGREEMENT: &str = "the matches do not agree on a motion";
 pub const FREE: &str = "the scene leaves one direction free, as a tunnel does";
 
-/// Overlap beyond chance, as a share of what is possible. Real streets give 0.25 to 0.5.
+/// Overlap beyond chance, as a share of what is possible. Real streets give 0.2 to 0.4.
 const LEAST_AGREEMENT: f64 = 0.12;
 const FAIR_AGREEMENT: f64 = 0.17;
 /// Districts. Agreement among fewer counts for less, since it is easily had by chance.

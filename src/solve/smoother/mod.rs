@@ -21,7 +21,7 @@ use landmark::Landmark;
 use nalgebra::{Cholesky, DMatrix, Dyn};
 use root::Root;
 
-use crate::geometry::{Mat3, Pose2, Vec2};
+use crate::geometry::{Mat3, Pose2, Twist, Vec2};
 
 /// The usual arguments of [`Smoother::new`]. A track slides over the land as the view changes, so
 /// a longer window gains little.
@@ -87,9 +87,10 @@ pub struct Smoother {
 }
 
 impl Smoother {
-    /// Starts with scan 0 at the origin, and keeps `capacity` scans, at least two. A variable is
-    /// linearised again when it has moved enough to change a bearing by `tolerance` radians.
-    pub fn new(capacity: usize, tolerance: f64) -> Self {
+    /// Starts with scan 0 at the origin, guessed to move at `twist`, and keeps `capacity` scans, at
+    /// least two. A variable is linearised again when it has moved enough to change a bearing by
+    /// `tolerance` radians.
+    pub fn new(twist: Twist, capacity: usize, tolerance: f64) -> Self {
         let mut smoother = Self {
             window: Window { nodes: VecDeque::new(), oldest: 0 },
             capacity,
@@ -99,7 +100,7 @@ impl Smoother {
             pinned: None,
             tolerance,
         };
-        smoother.push(State::default(), None);
+        smoother.push(State::new(Pose2::IDENTITY, twist), None);
         smoother.root.add_block(0, 0, &StateMatrix::from_diagonal(&ANCHOR.into()));
         smoother
     }

@@ -40,7 +40,7 @@ fn distance_from_gtsam(name: &str, capacity: usize, tolerance: f64) -> (f64, f64
     let text = include_str!("../../../tests/peers/smoother_batch.json");
     let case = &serde_json::from_str::<BTreeMap<String, Case>>(text).unwrap()[name];
     let seam = case.seam_sigmas.map(|s| Seam { interval: case.interval, sigmas: s.into() });
-    let mut smoother = Smoother::new(capacity, tolerance);
+    let mut smoother = Smoother::new(Twist::ZERO, capacity, tolerance);
     let mut estimates = Vec::new();
     for (scan, entry) in case.scans.iter().enumerate() {
         if scan > 0 {
@@ -93,7 +93,7 @@ impl Cruise {
     const INTERVAL: f64 = 2.5;
 
     fn new() -> Self {
-        Self { smoother: Smoother::new(WINDOW, TOLERANCE), points: VecDeque::new() }
+        Self { smoother: Smoother::new(Twist::ZERO, WINDOW, TOLERANCE), points: VecDeque::new() }
     }
 
     /// Returns how many sightings the update had to redo.
