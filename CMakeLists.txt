@@ -17,6 +17,15 @@ find_program(CARGO cargo HINTS $ENV{CARGO_HOME}/bin $ENV{HOME}/.cargo/bin)
 if(NOT CARGO)
   message(FATAL_ERROR "cargo was not found. Install Rust with rustup, then build again.")
 endif()
+file(STRINGS Cargo.toml needed REGEX "^rust-version")
+string(REGEX MATCH "[0-9.]+" needed "${needed}")
+execute_process(COMMAND ${CARGO} --version OUTPUT_VARIABLE found)
+string(REGEX MATCH "[0-9.]+" found "${found}")
+if(found VERSION_LESS needed)
+  set(old ${CARGO})
+  unset(CARGO CACHE)
+  message(FATAL_ERROR "${old} is version ${found}, and ${needed} is needed. Install Rust with rustup, then build again.")
+endif()
 
 # Always a release build: without optimisation the estimators cannot keep up with a radar.
 # r2r finds ROS through AMENT_PREFIX_PATH, and would regenerate its bindings whenever colcon changed

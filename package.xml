@@ -11,6 +11,7 @@
   <buildtool_depend>cargo</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
   <build_depend>libclang-dev</build_depend>
+  <build_depend>ros_environment</build_depend>
 
   <!-- What r2r links. -->
   <depend>action_msgs</depend>
@@ -42,6 +43,7 @@
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>ros2run</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>
 
   <member_of_group>rosidl_interface_packages</member_of_group>

@@ -2,16 +2,26 @@
 
 from pathlib import Path
 
-from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription
+from launch.actions import (
+    DeclareLaunchArgument,
+    GroupAction,
+    IncludeLaunchDescription,
+    OpaqueFunction,
+)
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import SetRemap
 
-from launch import LaunchDescription
+from launch import Action, LaunchContext, LaunchDescription
+
+
+def halo_topic(context: LaunchContext) -> list[Action]:
+    """The Halo driver's topic takes the default's place, so that one in `config` still wins."""
+    is_given = context.launch_configurations.get("topic")
+    return [] if is_given else [SetRemap("radar_data/fft_data", "HaloA/data")]
 
 
 def generate_launch_description() -> LaunchDescription:
     node = PythonLaunchDescriptionSource(str(Path(__file__).with_name("navtech.launch.py")))
     preset = DeclareLaunchArgument("preset", default_value="marine", description="The tuning")
-    # The Halo driver's topic takes the default's place, so that `topic` and `config` still win.
-    halo = SetRemap("radar_data/fft_data", "HaloA/data")
-    return LaunchDescription([GroupAction([preset, halo, IncludeLaunchDescription(node)])])
+    actions = [preset, OpaqueFunction(function=halo_topic), IncludeLaunchDescription(node)]
+    return LaunchDescription([GroupAction(actions)])

@@ -24,9 +24,8 @@ SETTINGS = [
 
 def nodes(context: LaunchContext) -> list[Node]:
     given = context.launch_configurations
-    sim_time = {
-        "use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
-    }
+    flag = ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)
+    sim_time = {"use_sim_time": flag} if given["use_sim_time"] else {}
     settings = {
         key: ParameterValue(given[name], value_type=str) for name, key, _ in SETTINGS if given[name]
     }
@@ -36,7 +35,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         name="radar_odom",
         namespace=given["namespace"] or None,
         arguments=["--config", str(Path(given["config"]).expanduser())] if given["config"] else [],
-        parameters=[settings | sim_time],
+        parameters=[each for each in (settings, sim_time) if each],
         output="screen",
     )
     rviz = Node(
@@ -44,7 +43,7 @@ def nodes(context: LaunchContext) -> list[Node]:
         executable="rviz2",
         namespace=given["namespace"] or None,
         arguments=["-d", str(Path(__file__).parents[1] / "rviz" / "radar_odom.rviz")],
-        parameters=[sim_time],
+        parameters=[sim_time] if sim_time else [],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
     return [odometry, rviz]
@@ -55,7 +54,7 @@ def generate_launch_description() -> LaunchDescription:
         *((name, "", description) for name, _, description in SETTINGS),
         ("config", "", "A YAML file of settings, plain or in ROS's form"),
         ("namespace", "", "The node's namespace"),
-        ("use_sim_time", "false", "Take the time from /clock"),
+        ("use_sim_time", "", "true takes the time from /clock"),
         ("rviz", "false", "Start RViz too"),
     ]
     declarations = [

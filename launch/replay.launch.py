@@ -25,7 +25,6 @@ READING = {
     "base_frame": "--set=frames.base=",
     "sensor_frame": "--set=frames.sensor=",
     "preset": "--preset=",
-    "config": "--config=",
 }
 
 
@@ -33,6 +32,8 @@ def replay(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     play = ["play", str(Path(given["input"]).expanduser()), "--rate", given["rate"], "--clock"]
     play += [option + given[name] for name, option in READING.items() if given.get(name)]
+    if given.get("config"):
+        play.append(f"--config={Path(given['config']).expanduser()}")
 
     # Packets do not say which preset and mount the recording has, so the node is told.
     folder = tempfile.TemporaryDirectory()

@@ -4,6 +4,7 @@ use std::sync::mpsc;
 
 use crate::config::{Overrides, Settings};
 use crate::error::{Error, bail};
+use crate::io::{Calibration, Scale};
 use crate::odometry::{Estimate, Overload, Pipeline, Workers};
 use crate::radar::Spoke;
 
@@ -24,13 +25,15 @@ use crate::radar::Spoke;
 /// # Ok::<(), radar_odom::Error>(())
 /// ```
 pub struct Odometry {
+    calibration: Calibration,
     pipeline: Pipeline,
     estimates: mpsc::Receiver<Estimate>,
 }
 
 impl Odometry {
     /// Starts the worker threads. `settings` is YAML with the keys of the settings reference; an
-    /// empty text gives the defaults for a Navtech radar.
+    /// empty text gives the defaults for a Navtech radar. `input.*` describes files and messages, and
+    /// does not apply: a spoke states its own azimuth and chirp.
     pub fn new(settings: &str) -> Result<Self, Error> {
         let mut user = Overrides::default();
         user.add_yaml(settings, "settings")?;
@@ -49,13 +52,16 @@ impl Odometry {
             };
             pipeline.follow_base(mount);
         }
-        Ok(Self { pipeline, estimates })
+        settings.mount_warning().inspect(|warning| tracing::warn!("{warning}"));
+        Ok(Self { calibration: Calibration::new(&settings), pipeline, estimates })
     }
 
     /// Takes the next spoke. Spokes may be lost, repeated or a little out of order. This waits
     /// while the workers are several scans behind. After an error, carry on with the next spoke.
     pub fn push(&mut self, spoke: Spoke) -> Result<(), Error> {
-        self.pipeline.push_spoke(spoke)
+        let stated = Scale { resolution: spoke.range_resolution, offset: spoke.range_offset };
+        let scale = self.calibration.scale(Some(stated))?;
+        self.pipeline.push_spoke(scale.spoke(spoke.time, spoke.azimuth, spoke.chirp, spoke.power))
     }
 
     /// The estimates that are ready, one for each scan, oldest first. This does not wait.
@@ -71,5 +77,17 @@ impl Odometry {
     /// Forgets the past: the next scan is at the origin.
     pub fn reset(&mut self) {
         self.pipeline.reset();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_settings_bin_size_overrides_a_spokes() {
+        let push =
+            |settings| Odometry::new(settings).unwrap().push(Spoke::new(0, 0.0, 1e9, vec![0]));
+        assert!(push("").is_err() && push("sensor.range_resolution: 0.1").is_ok());
     }
 }

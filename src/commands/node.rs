@@ -4,9 +4,7 @@
 use std::path::PathBuf;
 
 use super::play::RosArguments;
-use crate::config::Overrides;
 use crate::error::Result;
-use crate::io::text;
 
 /// Odometry for spinning radars, as a ROS 2 node. Every setting is a ROS parameter.
 #[derive(clap::Parser, Debug)]
@@ -20,9 +18,5 @@ pub struct Arguments {
 }
 
 pub fn main(arguments: Arguments) -> Result<()> {
-    let mut user = Overrides::default();
-    if let Some(file) = &arguments.config {
-        user.add_yaml(&text::read(file)?, &file.display().to_string())?;
-    }
-    crate::ros::run_node(user)
+    crate::ros::run_node(super::options::from_file(arguments.config.as_deref())?)
 }

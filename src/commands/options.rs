@@ -1,6 +1,6 @@
 //! The options that choose settings, shared by every command that reads a recording.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use crate::config::{Overrides, Settings};
 use crate::error::Result;
@@ -29,10 +29,7 @@ pub struct SettingOptions {
 impl SettingOptions {
     /// What the user set, already checked, and the worker pool that it asks for.
     pub(crate) fn prepare(&self) -> Result<(Overrides, Workers)> {
-        let mut user = Overrides::default();
-        if let Some(file) = &self.config {
-            user.add_yaml(&text::read(file)?, &file.display().to_string())?;
-        }
+        let mut user = from_file(self.config.as_deref())?;
         for assignment in &self.set {
             user.add_assignment(assignment, "--set")?;
         }
@@ -47,4 +44,13 @@ impl SettingOptions {
         let threads = Settings::resolve(&Overrides::default(), &user)?.threads;
         Ok((user, Workers::new(threads)?))
     }
+}
+
+/// The settings of `--config`.
+pub(super) fn from_file(file: Option<&Path>) -> Result<Overrides> {
+    let mut user = Overrides::default();
+    if let Some(file) = file {
+        user.add_yaml(&text::read(file)?, &file.display().to_string())?;
+    }
+    Ok(user)
 }

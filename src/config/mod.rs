@@ -57,6 +57,22 @@ impl Settings {
         &self.odometry.estimation.sensor
     }
 
+    /// How `mount.*` may not do what the user meant.
+    pub fn mount_warning(&self) -> Option<&'static str> {
+        let stated = &self.odometry.mount;
+        let mount = stated.mount()?;
+        if self.node.frames.base.is_empty() {
+            return (mount.upside_down || mount.pose.yaw != 0.0).then_some(
+                "the mount is turned or upside down, but `frames.base` is empty, so the poses are \
+                 in the radar's own axes; set `frames.base` for the vehicle's",
+            );
+        }
+        (stated.x.is_none() && stated.y.is_none()).then_some(
+            "`mount.*` takes the place of /tf_static, so the radar is taken to be right above the \
+             base; set `mount.x` and `mount.y` too",
+        )
+    }
+
     /// Sets one key. On an error nothing changes.
     pub fn set(&mut self, key: &str, value: &Value) -> Result<()> {
         let mut fields = self.fields();

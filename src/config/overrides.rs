@@ -22,13 +22,7 @@ pub struct Overrides(Vec<Entry>);
 
 impl Overrides {
     pub fn set(&mut self, key: &str, value: impl Into<Value>, origin: &str) {
-        if !ROS_OWN.contains(&key.split('.').next().unwrap_or(key)) {
-            self.0.push(Entry {
-                key: key.trim().into(),
-                value: value.into(),
-                origin: origin.into(),
-            });
-        }
+        self.0.push(Entry { key: key.trim().into(), value: value.into(), origin: origin.into() });
     }
 
     /// Adds `KEY=VALUE`, or ROS's `KEY:=VALUE`.
@@ -83,7 +77,11 @@ impl Overrides {
     }
 
     pub fn sets(&self, key: &str) -> bool {
-        self.0.iter().any(|entry| entry.key.eq_ignore_ascii_case(key))
+        self.get(key).is_some()
+    }
+
+    pub fn get(&self, key: &str) -> Option<&Value> {
+        self.0.iter().rfind(|entry| entry.key.eq_ignore_ascii_case(key)).map(|entry| &entry.value)
     }
 
     pub fn extend(&mut self, later: Self) {
@@ -91,9 +89,10 @@ impl Overrides {
     }
 
     pub fn apply(&self, settings: &mut Settings) -> Result<()> {
-        self.0
-            .iter()
-            .try_for_each(|entry| settings.set(&entry.key, &entry.value).about(&entry.origin))
+        let is_ours =
+            |entry: &&Entry| !entry.key.split('.').take(1).any(|top| ROS_OWN.contains(&top));
+        let mut ours = self.0.iter().filter(is_ours);
+        ours.try_for_each(|entry| settings.set(&entry.key, &entry.value).about(&entry.origin))
     }
 
     fn flatten(&mut self, key: &str, value: &Value, origin: &str) {

@@ -17,6 +17,18 @@ pub struct Picture {
     pub range: f64,
 }
 
+impl Picture {
+    /// Makes the noise floor black and the strongest echoes `brightest`, whatever the radar's gain.
+    pub fn stretched(mut self, brightest: f32) -> Self {
+        let mut tones: Vec<u8> = self.image.iter().step_by(7).copied().collect();
+        tones.sort_unstable();
+        let [black, white] = [500, 999].map(|share| f32::from(tones[tones.len() * share / 1000]));
+        let gain = brightest / (white - black).max(16.0);
+        self.image.iter_mut().for_each(|tone| *tone = ((f32::from(*tone) - black) * gain) as u8);
+        self
+    }
+}
+
 /// Draws a square of about `size` pixels a side, out to `range` or else to the farthest bin.
 pub fn cartesian(scan: &Scan, size: u32, range: Option<f64>) -> Picture {
     Rings::new(scan, size, range).draw()

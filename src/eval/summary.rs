@@ -24,6 +24,8 @@ pub struct Summary {
     pub median_ms: Option<f64>,
     pub sharpness: Option<f64>,
     pub warnings: Vec<String>,
+    /// What the reader assumed or worked around.
+    pub notes: Vec<String>,
     pub score: Option<Score>,
 }
 
@@ -58,6 +60,7 @@ impl Summary {
             median_ms: median(journal.entries.iter().map(|entry| entry.milliseconds.into())),
             sharpness: journal.sharpness(),
             warnings,
+            notes: Vec::new(),
             score: None,
         }
     }
@@ -69,7 +72,7 @@ pub fn losses(counts: &Counts, skipped: u64) -> Vec<String> {
         (skipped, "unreadable scans or packets, skipped"),
         (counts.packets.lost, "spokes missing from their scans"),
         (counts.packets.discarded, "spokes discarded as repeated, late or wrongly stamped"),
-        (counts.packets.partial_scans, "turns with too few spokes to use"),
+        (counts.packets.partial_scans, "turns that are missing, or have too few spokes to use"),
         (counts.stale_scans, "scans no later than the one before, skipped"),
     ]
     .iter()

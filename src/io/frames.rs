@@ -18,6 +18,13 @@ pub fn sensor_frame<'a>(frames: &'a FrameSettings, message_frame: &'a str) -> &'
     names.into_iter().find(|name| !name.is_empty()).unwrap_or("radar")
 }
 
+pub fn upside_down_warning(sensor: &str) -> String {
+    format!(
+        "/tf_static has `{sensor}` upside down. If the radar is upright and that only stands for its \
+         clockwise azimuths, the result is mirrored: set `mount.x`, `mount.y` and `mount.yaw` instead"
+    )
+}
+
 /// ROS 1 names may start with a slash, which tf2 ignores.
 fn bare(frame: &str) -> &str {
     frame.trim_start_matches('/')

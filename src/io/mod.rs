@@ -21,7 +21,7 @@ pub mod wire;
 
 use std::path::{Path, PathBuf};
 
-pub use calibration::NO_BIN_SIZE;
+pub use calibration::{Calibration, NO_BIN_SIZE, Scale};
 pub use notes::Notes;
 pub use recognise::recognise;
 
@@ -49,6 +49,8 @@ pub struct Input {
     pub file_stamps: Vec<i64>,
     /// Where the spokes' times come from, for a person to read.
     pub clock: String,
+    /// What the reader assumes or works around. It grows as the events are read.
+    pub notes: Notes,
     pub events: Box<dyn Iterator<Item = Event>>,
 }
 
@@ -62,6 +64,7 @@ impl Input {
             frame: String::new(),
             file_stamps: Vec::new(),
             clock: String::new(),
+            notes: Notes::default(),
             events: Box::new(events),
         }
     }
@@ -98,7 +101,9 @@ pub trait Recording {
 
 /// Opens any recording that can be read, and logs what it has to assume.
 pub fn open(path: &Path, user: &Overrides, workers: &Workers) -> Result<Input> {
-    recognise(path, &Notes::default())?.open(user, workers).in_file(path)
+    let notes = Notes::default();
+    let input = recognise(path, &notes)?.open(user, workers).in_file(path)?;
+    Ok(Input { notes, ..input })
 }
 
 /// The radar that the user named, if any.

@@ -83,6 +83,17 @@ impl<'a> Picture<'a> {
         Self::new(pixels.map(|pixel| pixel[0]).collect::<Vec<_>>(), rows, columns)
     }
 
+    /// From 16-bit pixels, which often hold only 8 or 12 bits.
+    pub fn from_wide(pixels: &[u16], rows: usize, columns: usize) -> Result<Self> {
+        let brightest = pixels.iter().fold(0, |most, &pixel| pixel.max(most));
+        let shift = [0, 4].into_iter().find(|shift| brightest >> shift < 256).unwrap_or(8);
+        Self::new(
+            pixels.iter().map(|pixel| (pixel >> shift) as u8).collect::<Vec<_>>(),
+            rows,
+            columns,
+        )
+    }
+
     pub fn into_owned(self) -> Picture<'static> {
         Picture { pixels: self.pixels.into_owned().into(), rows: self.rows, columns: self.columns }
     }

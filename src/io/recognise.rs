@@ -40,7 +40,7 @@ fn file(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
     Ok(if bag::starts_one(&head) || paths::name(path) == "metadata.yaml" {
         Box::new(Bag::find(path, notes)?)
     } else if capture::starts_one(&head) {
-        Box::new(Capture::new(path, notes))
+        Box::new(Capture::new(path, notes)?)
     } else if folder::is_image(path) {
         Box::new(Folder::of_one(path, notes)?)
     } else if head.is_empty() {

@@ -206,6 +206,19 @@ fn a_sudden_standstill_is_doubted_if_the_scene_faded_or_the_picture_froze() {
 }
 
 #[test]
+fn a_picture_that_freezes_at_rest_or_from_the_start_is_doubted_too() {
+    for (frozen_from, trusted) in [(5, 5), (0, 40)] {
+        let rig = Rig::new(Twist::ZERO, |_| Act::Stand, 1, Overload::Wait);
+        let estimates = Rig { frozen_from, ..rig }.run(0..50);
+        assert_eq!(
+            statuses(&estimates),
+            format!("i{}{}", "o".repeat(trusted), "d".repeat(49 - trusted))
+        );
+        assert!(estimates[49].twist_covariance[0][0] > 100.0);
+    }
+}
+
+#[test]
 fn the_mean_over_a_gap_does_not_pass_for_the_present_twist() {
     let script = |scan| if scan == 20 { Act::Stand } else { Act::Follow };
     let estimates = Rig::new(ARC, script, 1, Overload::Wait).run([0, 1, 2, 20, 21]);

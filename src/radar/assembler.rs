@@ -19,6 +19,11 @@ const PATIENCE: f64 = 0.04;
 /// A first or last scan must span this share of a whole one; any other must hold this share.
 const WHOLE: f64 = 0.9;
 const USABLE: f64 = 0.25;
+/// Seconds by which a spoke's time may differ from the latest, unless a turn takes about as long.
+const MOST_BACK: f64 = 0.4;
+const MOST_AHEAD: f64 = 1.0;
+/// Spokes that confirm a step of the clock: more than a marine packet's, which share a stamp.
+const WITNESSES: usize = 40;
 
 pub enum Assembled {
     Scan(Scan),
@@ -41,6 +46,8 @@ pub struct Assembler {
     counts: PacketCounts,
     spoke_clock: ClockWatch<Arc<Beam>>,
     turn_clock: ClockWatch<Scan>,
+    /// The stamp of the last turn that arrived whole.
+    last_turn: Option<i64>,
     warming_up: Vec<Arc<Beam>>,
     sweep: Option<Sweep>,
     output: Vec<Assembled>,
@@ -50,9 +57,9 @@ impl Default for Assembler {
     fn default() -> Self {
         Self {
             counts: PacketCounts::default(),
-            // More witnesses than one marine packet, whose spokes share a stamp.
-            spoke_clock: ClockWatch::new(-0.4..=1.0, 40),
-            turn_clock: ClockWatch::new(-0.4..=60.0, 2),
+            spoke_clock: ClockWatch::new(-MOST_BACK..=MOST_AHEAD, WITNESSES),
+            turn_clock: ClockWatch::new(-MOST_BACK..=60.0, 2),
+            last_turn: None,
             warming_up: Vec::new(),
             sweep: None,
             output: Vec::new(),
@@ -64,6 +71,7 @@ impl Assembler {
     /// Takes a spoke and gives whatever it completes.
     pub fn push(&mut self, beam: Arc<Beam>) -> Vec<Assembled> {
         self.counts.received += 1;
+        self.follow_pace();
         match self.spoke_clock.admit(beam.time, beam) {
             Verdict::InLine(beam) => self.accept(beam),
             Verdict::Held => {}
@@ -82,14 +90,17 @@ impl Assembler {
 
     /// Takes a turn that arrived whole, of which only the time needs checking.
     pub fn push_turn(&mut self, scan: Scan) -> Vec<Assembled> {
+        self.counts.received += scan.beams.len() as u64;
         match self.turn_clock.admit(scan.stamp, scan) {
-            Verdict::InLine(scan) => vec![Assembled::Scan(scan)],
-            Verdict::Held => Vec::new(),
+            Verdict::InLine(scan) => self.accept_turn(scan),
+            Verdict::Held => {}
             Verdict::Stepped { back, items } => {
-                let reset = back.then_some(Assembled::ClockReset);
-                reset.into_iter().chain(items.into_iter().map(Assembled::Scan)).collect()
+                self.last_turn = None;
+                self.output.extend(back.then_some(Assembled::ClockReset));
+                items.into_iter().for_each(|scan| self.accept_turn(scan));
             }
         }
+        std::mem::take(&mut self.output)
     }
 
     /// Ends the stream: gives the scan in progress if it is nearly whole.
@@ -103,6 +114,7 @@ impl Assembler {
     /// After a reset, a turn need not follow the one before.
     pub fn forget_turns(&mut self) {
         self.turn_clock.forget();
+        self.last_turn = None;
     }
 
     pub fn counts(&self) -> PacketCounts {
@@ -113,6 +125,27 @@ impl Assembler {
     /// Whole turns that were left out for an impossible time.
     pub fn mistimed_turns(&self) -> u64 {
         self.turn_clock.discarded
+    }
+
+    /// A slow antenna takes seconds to cross a masked sector, and one message may hold a whole turn
+    /// of it. Neither that gap nor that message, if it is late or wrongly stamped, is a step of the clock.
+    fn follow_pace(&mut self) {
+        let Some((period, step)) = self.sweep.as_ref().and_then(|s| Some((s.pace()?, s.step)))
+        else {
+            return;
+        };
+        let turn = 1.1 * period.min(60.0);
+        self.spoke_clock.tolerance = -turn.max(MOST_BACK)..=turn.max(MOST_AHEAD);
+        let spokes = if turn > MOST_AHEAD { (step.recip() as usize).min(MAX_SPOKES) } else { 0 };
+        self.spoke_clock.witnesses = WITNESSES + spokes;
+    }
+
+    fn accept_turn(&mut self, scan: Scan) {
+        if let Some(last) = self.last_turn.filter(|_| scan.period > 0.01) {
+            self.counts.partial_scans += (seconds(scan.stamp - last) / scan.period - 0.75) as u64;
+        }
+        self.last_turn = self.last_turn.max(Some(scan.stamp));
+        self.output.push(Assembled::Scan(scan));
     }
 
     fn end_sweep(&mut self) {
@@ -192,6 +225,15 @@ impl Sweep {
             head: (phase(direction, by_time[0]), by_time[0].time),
             refused_in_a_row: 0,
             recent: VecDeque::new(),
+        })
+    }
+
+    /// The period, or before the first turn has ended, what its spokes so far imply.
+    fn pace(&self) -> Option<f64> {
+        self.period.or_else(|| {
+            let (position, first) = self.pending.front()?;
+            let swept = self.head.0 - position;
+            (swept > 0.05).then(|| seconds(self.head.1 - first.time) / swept)
         })
     }
 

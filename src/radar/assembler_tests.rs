@@ -172,6 +172,56 @@ fn marine_packets_with_one_stamp_each_may_be_swapped() {
     assert_eq!(result.sizes(), [2048; 4]);
 }
 
+/// Spoke number `index` of a boat's radar, with 250 in a turn of 2.5 s.
+fn boat(index: i64) -> Spoke {
+    Spoke::new(
+        index * 10_000_000,
+        -TAU * (index % 250) as f64 / 250.0,
+        4.0,
+        vec![(index / 250) as u8],
+    )
+}
+
+#[test]
+fn a_slow_radar_may_leave_out_half_of_each_turn() {
+    let result =
+        assemble((0..1250).filter(|index| !(62..187).contains(&(index % 250))).map(boat).collect());
+    assert!(result.sizes() == [125; 5] && result.turns_are_unmixed(), "{:?}", result.sizes());
+}
+
+#[test]
+fn one_long_sector_that_is_repeated_swapped_or_wrongly_stamped_is_no_reset() {
+    for rays in [50, 125, 250] {
+        let sector =
+            |number: i64| (number * rays..(number + 1) * rays).map(boat).collect::<Vec<_>>();
+        let clean: Vec<_> = (0..2500 / rays).map(sector).collect();
+        let middle = clean.len() / 2;
+        let mut spoilt = [clean.clone(), clean.clone(), clean.clone(), clean.clone()];
+        spoilt[0].insert(middle, clean[middle].clone());
+        spoilt[1].swap(middle, middle + 1);
+        spoilt[2][middle].iter_mut().for_each(|spoke| spoke.time += 5_000_000_000);
+        spoilt[3][middle].iter_mut().for_each(|spoke| spoke.time -= 9_000_000_000);
+        for (fault, sectors) in spoilt.into_iter().enumerate() {
+            let result = assemble(sectors.concat());
+            assert!(
+                result.resets == 0 && result.scans.len() >= 8,
+                "{rays}, {fault}: {:?}",
+                result.sizes()
+            );
+        }
+    }
+    assert_eq!(assemble((0..2500).chain(0..750).map(boat).collect()).resets, 1);
+}
+
+#[test]
+fn whole_turns_are_counted_and_so_are_those_that_never_came() {
+    let mut assembler = Assembler::default();
+    for turn in [0, 1, 4, 5] {
+        assembler.push_turn(Scan::from_spokes(stream(turn * 400..(turn + 1) * 400)).unwrap());
+    }
+    assert_eq!((assembler.counts().received, assembler.counts().partial_scans), (1600, 2));
+}
+
 proptest! {
     #![proptest_config(seeded(48))]
 

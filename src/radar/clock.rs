@@ -7,9 +7,9 @@ use crate::geometry::seconds;
 /// Holds back items whose time is out of line, until those that follow confirm or refute it.
 pub struct ClockWatch<T> {
     /// Seconds from the latest time that need no confirmation.
-    tolerance: RangeInclusive<f64>,
+    pub tolerance: RangeInclusive<f64>,
     /// How many items in a row make a step.
-    witnesses: usize,
+    pub witnesses: usize,
     latest: Option<i64>,
     /// What `latest` was before it last rose.
     previous: Option<i64>,

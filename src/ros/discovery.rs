@@ -182,7 +182,7 @@ fn alternatives(node: &r2r::Node, wanted: &str) -> String {
     let (radars, others): (Vec<_>, Vec<_>) = topics(node, |_| true)
         .into_iter()
         .filter(|topic| !plumbing.contains(&topic.name.as_str()))
-        .partition(|topic| topic.kind().is_some_and(|kind| kind != Kind::Configuration));
+        .partition(Topic::holds_spokes);
     let list = |topics: &[Topic]| {
         let named = topics.iter().take(LISTED).map(|t| format!("{} ({})", t.name, t.type_name));
         let more = topics.len().checked_sub(LISTED + 1).map(|n| format!("{} more", n + 1));

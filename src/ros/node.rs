@@ -23,7 +23,7 @@ use super::{arguments, lock, take};
 use crate::config::{Overrides, Settings};
 use crate::error::{Context, Error, Result};
 use crate::io::driver::{Decoder, Encoding, Kind};
-use crate::io::frames::{FrameTree, sensor_frame};
+use crate::io::frames::{FrameTree, sensor_frame, upside_down_warning};
 use crate::io::{Event, Notes};
 use crate::odometry::{Mount, Overload, Pipeline, Step, Workers};
 
@@ -122,6 +122,7 @@ impl Node {
             heard: None,
             searched: Instant::now(),
         };
+        settings.mount_warning().inspect(|warning| tracing::warn!("{warning}"));
         node.place();
         Ok(node)
     }
@@ -217,11 +218,7 @@ impl Node {
             let (x, y, yaw) = (pose.x, pose.y, pose.yaw.to_degrees());
             tracing::info!("`{sensor}` is at x {x:.3} m, y {y:.3} m, yaw {yaw:.1}° on `{base}`");
             if upside_down && stated.is_none() {
-                tracing::warn!(
-                    "/tf_static has `{sensor}` upside down. If the radar is upright and that only \
-                     stands for its clockwise azimuths, the odometry is mirrored: set `mount.x`, \
-                     `mount.y` and `mount.yaw` instead"
-                );
+                tracing::warn!("{}", upside_down_warning(sensor));
             }
         }
         self.mount = mount;

@@ -49,7 +49,7 @@ impl Parameters {
     /// Puts the parameters that `node` was started with over `user`.
     pub fn new(node: &r2r::Node, mut user: Overrides) -> Result<Self> {
         use r2r::ParameterValue::{Bool, Double, Integer, String};
-        let mut use_sim_time = false;
+        let mut use_sim_time = user.get(SIM_TIME).and_then(Value::as_bool).unwrap_or(false);
         for (key, parameter) in lock(&node.params).iter() {
             match (key.as_str(), &parameter.value) {
                 (SIM_TIME, Bool(value)) => use_sim_time = *value,

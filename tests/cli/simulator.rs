@@ -67,7 +67,8 @@ fn the_city_is_as_bright_as_oxford_and_as_hard_to_turn_in() {
 #[test]
 fn the_estimators_doppler_correction_has_the_sign_of_the_physics() {
     let error = |beta: &str| {
-        let options = ["--estimator", "orora", "--set", beta];
+        // Refined, it matches each chirp with its like, and most of a wrong shift cancels.
+        let options = ["--estimator", "orora", "--set", "landmark.refine=false", "--set", beta];
         score(&run("sim:city,scans=12,alternating_chirp=true", &options), "pair_mean_m")
     };
     let (right, wrong) = (error("sensor.doppler_beta=0.049"), error("sensor.doppler_beta=-0.049"));

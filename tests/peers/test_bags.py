@@ -224,6 +224,45 @@ def test_several_radars_are_listed_and_each_has_its_own_configuration(run, turns
     assert f"--set input.topic={rear[0].topic}" in report
 
 
+def test_radars_in_one_namespace_take_the_configuration_named_like_them(run, turns, folder):
+    def named(prefix, turns):
+        head = "/radar_data/"
+        return [m._replace(topic=m.topic.replace(head, prefix)) for m in bags.navtech_4(turns)]
+
+    front = named("/radar/front_", [replace(turn, resolution=0.175) for turn in turns[:2]])
+    messages = sorted(front + named("/radar/rear_", turns[:3]), key=lambda message: message.time)
+    run(messages, "input.topic=/radar/rear_fft_data").follows(folder, scans=3)
+
+
+def test_a_damaged_chunk_of_a_ros1_bag_costs_that_chunk_and_is_reported(run, turns, tmp_path):
+    bag = bags.write(tmp_path / "bag", bags.navtech_4(turns), "ros1-lz4")
+    with bag.open("r+b") as file:
+        file.seek(bag.stat().st_size // 4)
+        file.write(bytes(512))
+    result = run(bag)
+    assert len(result.poses) >= 9 and result.poses[-1, 0] > 19
+    assert "damaged" in (tmp_path / "out/report.html").read_text()
+
+
+@pytest.mark.parametrize("gain", [1, 16, 256])
+def test_sixteen_bit_images_need_not_fill_their_range(run, turns, folder, gain):
+    def wide(message, turn):
+        rows = turn.power.astype("<u2") * np.uint16(gain)
+        return message._replace(values=bags.picture(rows, message.time, "mono16"))
+
+    messages = map(wide, bags.images(turns[:3]), turns)
+    run(messages, BIN_SIZE, FIRST_AZIMUTH).follows(folder, 0.05, scans=3)
+
+
+def test_naming_a_datasets_own_truth_scores_as_leaving_it_out(turns, tmp_path):
+    def score(*options):
+        mount = ["--set", "frames.base=b", "--set", "mount.x=2", "--set", "mount.yaw=90"]
+        said = command("run", OXFORD, "--out", tmp_path, *mount, *options).stdout
+        return said[said.index("ATE") :]
+
+    assert score("--truth", OXFORD / "gt/radar_odometry.csv") == score()
+
+
 def test_blank_images_are_lost_and_a_camera_is_no_radar(run, turns):
     turns = [replace(t, power=t.power * np.uint8(1 - n % 2)) for n, t in enumerate(turns[:6])]
     colours = np.zeros((48, 64, 3), "u1") + np.array([200, 90, 0], "u1")

@@ -14,24 +14,17 @@ const HEADING: [u8; 3] = [230, 70, 50];
 
 /// Saves a PNG, and gives the distance between its rings.
 pub fn save(scan: &Scan, max_range: Option<f64>, path: &Path) -> Result<f64> {
-    let Picture { image, range } = cartesian(scan, SIZE, max_range);
+    let Picture { image, range } = cartesian(scan, SIZE, max_range).stretched(255.0);
     let decade = 10f64.powf((range / 3.0).log10().floor());
     let round = [5.0, 2.0].map(|factor| factor * decade);
     let spacing = round.into_iter().find(|spacing| *spacing <= range / 3.0).unwrap_or(decade);
-
-    // From the noise floor to the strongest echoes, whatever the radar's gain.
-    let mut levels = image.to_vec();
-    levels.sort_unstable();
-    let [floor, top] =
-        [0.5, 0.999].map(|share| f64::from(levels[(levels.len() as f64 * share) as usize]));
 
     let middle = f64::from(image.width()) / 2.0;
     let ring_pixels = spacing / range * middle;
     let drawn = RgbImage::from_fn(image.width(), image.height(), |column, row| {
         let (right, up) = (f64::from(column) + 0.5 - middle, middle - f64::from(row) - 0.5);
         let radius = right.hypot(up);
-        let grey =
-            (255.0 * (f64::from(image[(column, row)][0]) - floor) / (top - floor).max(1.0)) as u8;
+        let grey = image[(column, row)][0];
         let to_tip = middle - up;
         let on_heading =
             up > 0.0 && (right.abs() < 1.0 || to_tip < 24.0 && right.abs() < to_tip / 3.0);

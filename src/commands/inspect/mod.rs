@@ -49,6 +49,9 @@ fn describe(
     workers: &Workers,
     notes: &Notes,
 ) -> Result<Vec<String>> {
+    if super::run::simulation(&arguments.input).is_some() {
+        bail!("`inspect` reads recordings; write this one with `radar_odom simulate` first");
+    }
     let recording = io::recognise(&arguments.input, notes)?;
     section(arguments.input.display());
     say("format:", recording.format());

@@ -46,6 +46,15 @@ impl Job<'_> {
         self.truth.iter().try_for_each(|truth| destination.must_spare(truth))?;
         let (mut input, simulated) = super::open(self.input, self.user, self.workers)?;
         let mount = base_mount(&input)?;
+        let canonical = |truth: &Path| trajectory::locate(truth).ok()?.canonicalize().ok();
+        let is_own = |truth: &Path| {
+            input
+                .truth
+                .as_deref()
+                .and_then(canonical)
+                .is_some_and(|own| Some(own) == canonical(truth))
+        };
+        let given = given.filter(|_| !self.truth.is_some_and(is_own));
         let truth = given.or_else(|| own_truth(&input, simulated.as_deref(), mount));
 
         let (settings, frame) = (input.settings.clone(), input.frame.clone());
@@ -68,6 +77,7 @@ impl Job<'_> {
         }
         let estimator = settings.odometry.estimation.estimator.to_string();
         let mut summary = Summary::new(estimator, &journal, &counts, skipped);
+        summary.notes = input.notes.all();
         let estimate = journal.trajectory(|entry| entry.pose);
         let comparison = truth.map(|truth| Comparison::new(&estimate, &truth)).transpose();
         let compared = comparison.as_ref().ok().and_then(Option::as_ref);
@@ -190,16 +200,9 @@ impl Sink {
 /// The radar's mount, if the estimates are to be the base's.
 fn base_mount(input: &Input) -> Result<Option<Mount>> {
     let base = &input.settings.node.frames.base;
+    input.settings.mount_warning().inspect(|warning| input.notes.add(warning));
     match input.settings.odometry.mount.mount().or(input.mount) {
-        mount if base.is_empty() => {
-            if mount.is_some_and(|mount| mount.upside_down || mount.pose.yaw != 0.0) {
-                tracing::warn!(
-                    "the mount is turned or upside down, but `frames.base` is empty, so the poses \
-                     are in the radar's own axes; set `frames.base` for the vehicle's"
-                );
-            }
-            Ok(None)
-        }
+        _ if base.is_empty() => Ok(None),
         Some(mount) => Ok(Some(mount)),
         None => bail!(
             "`frames.base` is `{base}`, but the input does not say where the radar sits on it; set \

@@ -80,7 +80,7 @@ pub(super) fn open(
     }
 }
 
-fn simulation(input: &Path) -> Option<&str> {
+pub(super) fn simulation(input: &Path) -> Option<&str> {
     input.to_str()?.strip_prefix("sim:")
 }
 

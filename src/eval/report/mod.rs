@@ -31,6 +31,7 @@ pub fn of_run(
     let runs = [run];
     let body = [
         remarks("warning", &summary.warnings, ""),
+        remarks("note", &summary.notes, ""),
         tiles(summary),
         remarks_on_scores(&runs),
         plan::draw(&runs, Some(journal)),

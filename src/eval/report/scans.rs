@@ -1,7 +1,5 @@
 //! A few scans, with what the estimator made of them.
 
-use image::GrayImage;
-
 use super::markup::{Text, data_url, dots, legend, section};
 use crate::estimator::Role;
 use crate::eval::journal::Sample;
@@ -27,8 +25,8 @@ pub fn draw(journal: &Journal) -> String {
 }
 
 fn figure(sample: &Sample, journal: &Journal) -> String {
-    let Picture { mut image, range } = sample.rings.draw();
-    stretch_contrast(&mut image);
+    // Grey, so that the marks show on it.
+    let Picture { image, range } = sample.rings.draw().stretched(175.0);
     let size = f64::from(image.width());
     let marks = ROLES.map(|(role, class, _)| {
         let marks =
@@ -53,14 +51,4 @@ fn figure(sample: &Sample, journal: &Journal) -> String {
         entry.matches,
         Text(sample.reason),
     )
-}
-
-/// Makes the noise floor black and the strongest echoes a grey that marks show on, whatever the gain.
-fn stretch_contrast(image: &mut GrayImage) {
-    let mut tones: Vec<u8> = image.iter().step_by(7).copied().collect();
-    tones.sort_unstable();
-    let (black, white) =
-        (f32::from(tones[tones.len() / 2]), f32::from(tones[tones.len() * 999 / 1000]));
-    let gain = 175.0 / (white - black).max(16.0);
-    image.iter_mut().for_each(|tone| *tone = ((f32::from(*tone) - black) * gain) as u8);
 }

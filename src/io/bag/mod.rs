@@ -149,9 +149,7 @@ impl Bag {
         loop {
             if let Some(mount) = tree.mount(base, sensor) {
                 if mount.upside_down {
-                    self.notes.add(format_args!(
-                        "/tf_static has `{sensor}` upside down. If the radar is upright, and that frame only stands for its clockwise azimuths, the result is mirrored: set `mount.x`, `mount.y` and `mount.yaw` instead"
-                    ));
+                    self.notes.add(frames::upside_down_warning(sensor));
                 }
                 return Ok(Some(mount));
             }

@@ -46,7 +46,7 @@ pub fn contents(path: &Path) -> Result<Contents> {
 pub fn messages(path: &Path, topics: &[Topic]) -> Result<Messages> {
     let (mut bag, index) = Bag::open(path)?;
     let topics = topics.to_vec();
-    let mut next = move || {
+    let next = move |bag: &mut Bag| {
         while let Some(record) = bag.next()? {
             if record.op()? == MESSAGE
                 && let Some(topic) = bag.connections.get(&record.number("conn")?)
@@ -64,13 +64,16 @@ pub fn messages(path: &Path, topics: &[Topic]) -> Result<Messages> {
         // The index is written when a recording is closed.
         index.map(|_| None).ok_or_else(|| Error::new(CUT_OFF))
     };
-    let until_a_fault = move |has_failed: &mut bool, ()| {
-        (!*has_failed)
-            .then(&mut next)?
-            .transpose()
-            .inspect(|message| *has_failed = message.is_err())
-    };
-    Ok(Box::new(std::iter::repeat(()).scan(false, until_a_fault)))
+    let mut is_over = false;
+    Ok(Box::new(std::iter::from_fn(move || {
+        let message = (!is_over).then(|| next(&mut bag))?;
+        if message.is_err() && std::mem::take(&mut bag.chunk_is_whole) {
+            (bag.chunk, bag.chunk_is_cut) = (Cursor::default(), false);
+            return Some(Err(Error::new("a chunk is damaged")));
+        }
+        is_over = message.is_err();
+        message.transpose()
+    })))
 }
 
 struct Record {
@@ -127,8 +130,10 @@ fn field<'a>(fields: &'a [u8], name: &str) -> Result<&'a [u8]> {
 struct Bag {
     file: BufReader<File>,
     chunk: Cursor<Vec<u8>>,
-    /// The file ended inside the chunk.
+    /// It could not be unpacked to its end.
     chunk_is_cut: bool,
+    /// The file holds all of it, so that reading can go on after a fault inside it.
+    chunk_is_whole: bool,
     connections: BTreeMap<u32, Topic>,
 }
 
@@ -145,6 +150,7 @@ impl Bag {
                 file,
                 chunk: Cursor::default(),
                 chunk_is_cut: false,
+                chunk_is_whole: false,
                 connections: BTreeMap::new(),
             },
             index,
@@ -157,10 +163,11 @@ impl Bag {
             let (record, is_inside) = match Record::read(&mut self.chunk)? {
                 Some(record) => (record, true),
                 None if self.chunk_is_cut => bail!("{CUT_OFF}"),
-                None => match Record::read(&mut self.file)? {
-                    Some(record) => (record, false),
-                    None => return Ok(None),
-                },
+                None => {
+                    self.chunk_is_whole = false;
+                    let Some(record) = Record::read(&mut self.file)? else { return Ok(None) };
+                    (record, false)
+                }
             };
             match record.op()? {
                 CHUNK if !is_inside => self.enter(record)?,
@@ -194,6 +201,7 @@ impl Bag {
             .take(if is_open { MAX_MESSAGE_BYTES as u64 } else { stated })
             .read_to_end(bytes);
         self.chunk.set_position(0);
+        self.chunk_is_whole = !is_open && !chunk.is_cut;
         self.chunk_is_cut = chunk.is_cut || unpacked.is_err();
         Ok(())
     }

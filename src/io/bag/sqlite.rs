@@ -14,6 +14,8 @@ use crate::io::wire::Number;
 /// Messages are fetched in batches of about this many bytes, or this many of them.
 const BATCH: (usize, usize) = (1 << 20, 256);
 const DAMAGED: &str = "it is cut off or damaged";
+const UNREADABLE_FROM_HERE: &str =
+    "it is damaged, and nothing after the fault is read; `sqlite3 FILE .recover` may mend it";
 
 pub fn contents(path: &Path) -> Result<Contents> {
     Ok(topics(&open(path)?)?.into_iter().map(|(_, topic)| (topic, None)).collect())
@@ -58,7 +60,7 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
     let mut is_over = ids.is_empty();
     let next = move || {
         if batches.batch.is_empty() && !is_over {
-            let fetched = batches.fetch().about(DAMAGED);
+            let fetched = batches.fetch().about(UNREADABLE_FROM_HERE);
             is_over = fetched.is_err() || batches.batch.is_empty();
             batches.batch.extend(fetched.err().filter(|_| !is_cut).map(Err));
         }

@@ -202,7 +202,8 @@ impl Storage {
         let path = &self.files[index];
         let stated = stated_size(&paths::head(path)?).unwrap_or(0);
         let mut source = File::open(path).and_then(zstd::Decoder::new).about("cannot open it")?;
-        let (mut copy, mut length) = (NamedTempFile::new().about(NO_ROOM)?, 0);
+        let (mut copy, mut length) =
+            (NamedTempFile::with_prefix("radar_odom-unpacked-").about(NO_ROOM)?, 0);
         while stated.max(length) <= MAX_UNPACKED_FILE_BYTES {
             let mut piece = Vec::new();
             let outcome = source.by_ref().take(1 << 20).read_to_end(&mut piece);

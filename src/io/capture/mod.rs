@@ -7,7 +7,7 @@ mod udp;
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{BufRead, BufReader};
+use std::io::{BufRead, BufReader, Read};
 use std::net::SocketAddrV4;
 use std::path::{Path, PathBuf};
 
@@ -45,8 +45,17 @@ pub struct Capture {
 }
 
 impl Capture {
-    pub fn new(path: &Path, notes: &Notes) -> Self {
-        Self { path: path.into(), notes: notes.clone() }
+    pub fn new(path: &Path, notes: &Notes) -> Result<Self> {
+        let mut head = [0; 4];
+        let unpacked = File::open(path)
+            .and_then(|file| MultiGzDecoder::new(BufReader::new(file)).read_exact(&mut head));
+        if unpacked.is_ok() && !starts_one(&head) {
+            bail!(
+                "{}: it is packed with gzip, and is no packet capture; unpack it first",
+                path.display()
+            );
+        }
+        Ok(Self { path: path.into(), notes: notes.clone() })
     }
 
     /// Halo radars choose their own addresses, so spokes are told by their content alone.

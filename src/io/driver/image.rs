@@ -6,7 +6,7 @@ use super::{Kind, Radar, unconfigured};
 use crate::error::{Context, Result, bail};
 use crate::geometry::nanoseconds;
 use crate::io::polar::{self, NAVTECH_PERIOD, NOT_A_SCAN, Picture, ROW_HEADER, RowHeader, Turn};
-use crate::io::wire::{Encoding, Header, Reader};
+use crate::io::wire::{Encoding, Header, Number, Reader};
 use crate::io::{Event, median};
 use crate::radar::MAX_SCAN_BYTES;
 
@@ -198,10 +198,10 @@ fn read_image<'a>(reader: &mut Reader<'a>) -> Result<(Header<'a>, Picture<'a>)> 
         return Ok((header, Picture::new(data, rows, columns)?));
     }
     let packed = data.chunks_exact(step).map(|row| &row[..columns * depth]);
-    let mut packed = packed.collect::<Vec<_>>().concat();
-    if depth == 2 && !big_endian {
-        // So that the high byte of each pixel comes first.
-        packed.rotate_left(1);
+    let packed = packed.collect::<Vec<_>>().concat();
+    if depth == 2 {
+        let pixels = packed.chunks_exact(2).map(|bytes| u16::from_bytes(bytes, big_endian));
+        return Ok((header, Picture::from_wide(&pixels.collect::<Vec<_>>(), rows, columns)?));
     }
     Ok((header, Picture::from_grey(&packed, depth, rows, columns)?))
 }

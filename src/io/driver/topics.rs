@@ -93,23 +93,30 @@ impl Topic {
     }
 }
 
-/// The configuration that belongs to `radar_topic`: the one beside it, or else the only one that
-/// is not beside another radar.
+/// The configuration that belongs to `radar_topic`: of those beside it, the one most like it in name;
+/// or else the only one that is not beside another radar.
 pub fn configuration_topic<'a>(radar_topic: &str, offered: &'a [Topic]) -> Option<&'a Topic> {
     fn namespace(name: &str) -> &str {
         name.trim_start_matches('/').rsplit_once('/').map_or("", |(namespace, _)| namespace)
     }
     let configurations =
         || offered.iter().filter(|topic| topic.kind() == Some(Kind::Configuration));
-    let beside = configurations().find(|topic| namespace(&topic.name) == namespace(radar_topic));
-    beside.or_else(|| {
-        let is_taken = |configuration: &Topic| {
-            offered.iter().any(|topic| {
-                topic.kind().is_some_and(Kind::takes_configuration)
-                    && namespace(&topic.name) == namespace(&configuration.name)
-            })
-        };
-        let mut free = configurations().filter(|topic| !is_taken(topic));
-        free.next().filter(|_| free.next().is_none())
-    })
+    let shared = |topic: &Topic| {
+        let [a, b] = [&topic.name, radar_topic].map(|name| name.trim_start_matches('/').bytes());
+        a.zip(b).take_while(|(a, b)| a == b).count()
+    };
+    let beside =
+        || configurations().filter(|topic| namespace(&topic.name) == namespace(radar_topic));
+    if let Some(most) = beside().map(shared).max() {
+        let mut likest = beside().filter(|topic| shared(topic) == most);
+        return likest.next().filter(|_| likest.next().is_none());
+    }
+    let is_taken = |configuration: &Topic| {
+        offered.iter().any(|topic| {
+            topic.kind().is_some_and(Kind::takes_configuration)
+                && namespace(&topic.name) == namespace(&configuration.name)
+        })
+    };
+    let mut free = configurations().filter(|topic| !is_taken(topic));
+    free.next().filter(|_| free.next().is_none())
 }

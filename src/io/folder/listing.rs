@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use chrono::NaiveDateTime;
 
+use crate::geometry::seconds;
 use crate::io::{Notes, paths};
 
 const EXTENSIONS: [&str; 4] = ["png", "bmp", "jpg", "jpeg"];
@@ -65,8 +66,39 @@ pub fn list(entries: Vec<PathBuf>, notes: &Notes) -> Vec<ImageFile> {
         let names = paths::listed_names(strays.iter().map(|file| &file.path));
         notes.add(format_args!("left out, as not named like the scans: {names}"));
     }
+    read_fractions(&mut files);
     files.sort_by_key(|file| file.label);
     files
+}
+
+/// Digits after whole seconds may be a decimal fraction, a count of nanoseconds with no leading
+/// zeros, or no time at all. The reading under which the radar turns clearly more evenly wins.
+fn read_fractions(files: &mut [ImageFile]) {
+    let spread = |labels: &[Label]| {
+        let time = |label: &Label| if let Label::Time(time) = label { Some(*time) } else { None };
+        let mut times = labels.iter().map(time).collect::<Option<Vec<_>>>()?;
+        times.sort_unstable();
+        Some(unevenness(times.into_iter()))
+    };
+    for width in [0, 9] {
+        let reread = |file: &ImageFile| {
+            let name = paths::name(&file.path);
+            let mut digits =
+                name.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty());
+            let (whole, fraction) = (digits.find(|run| run.len() == 10)?, digits.next()?);
+            unix_time(&format!("{whole}.{fraction:0>width$}")).map(Label::Time)
+        };
+        let Some(labels) = files.iter().map(reread).collect::<Option<Vec<_>>>() else { return };
+        let before = spread(&files.iter().map(|file| file.label).collect::<Vec<_>>());
+        if files.len() > 4 && spread(&labels) < before.map(|before| 0.9 * before) {
+            files.iter_mut().zip(labels).for_each(|(file, label)| file.label = label);
+        }
+    }
+}
+
+/// Least when times that span a given while are evenly spaced.
+pub fn unevenness(times: impl Iterator<Item = i64> + Clone) -> f64 {
+    times.clone().zip(times.skip(1)).map(|(a, b)| seconds(b - a).powi(2)).sum()
 }
 
 impl Label {
@@ -102,4 +134,27 @@ fn date_time(digits: &str) -> Option<i64> {
     let (whole, fraction) = digits.split_at_checked(14).filter(|_| digits.starts_with("20"))?;
     let whole = NaiveDateTime::parse_from_str(whole, "%Y%m%d%H%M%S").ok()?;
     decimal_seconds(&format!("{}.{fraction}", whole.and_utc().timestamp()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn seconds_and_nanoseconds_are_read_however_they_are_joined() {
+        let times: Vec<i64> =
+            (0..12).map(|index| 1_547_131_046_050_000_000 + index * 250_000_000).collect();
+        let names: [fn(i64, i64) -> String; 4] = [
+            |seconds, rest| format!("{seconds}.{rest:09}.png"),
+            |seconds, rest| format!("{seconds}_{rest:09}.png"),
+            |seconds, rest| format!("scan-{seconds}-{:03}.png", rest / 1_000_000),
+            |seconds, rest| format!("{seconds}.{rest}.png"),
+        ];
+        for name in names {
+            let paths =
+                times.iter().map(|time| name(time / SECOND, time % SECOND).into()).collect();
+            let labels = list(paths, &Notes::unlogged()).into_iter().map(|file| file.label);
+            assert!(labels.eq(times.iter().copied().map(Label::Time)), "{}", name(1, 2));
+        }
+    }
 }

@@ -6,12 +6,11 @@
 use std::f64::consts::TAU;
 use std::path::{Path, PathBuf};
 
-use chrono::{DateTime, NaiveDateTime};
-
 use crate::error::{Result, bail};
 use crate::io::calibration::{Calibration, Scale};
 use crate::io::polar::Picture;
 use crate::io::text;
+use crate::io::trajectory::calendar_time;
 use crate::radar::Spoke;
 
 const HEADER_LINES: usize = 2;
@@ -71,11 +70,8 @@ fn row(line: &str) -> Option<Row> {
     let [time, azimuth, _heading, _latitude, _longitude, resolution] = &cells[..] else {
         return None;
     };
-    let time = time.to_uppercase().replacen(' ', "T", 1);
-    let zoned = time.parse::<DateTime<chrono::FixedOffset>>().map(|time| time.naive_utc());
-    let time = zoned.or_else(|_| time.parse::<NaiveDateTime>()).ok()?;
     Some(Row {
-        time: time.and_utc().timestamp_nanos_opt()?,
+        time: calendar_time(&time.to_uppercase())?.try_into().ok()?,
         azimuth: azimuth.parse().ok().filter(|radians: &f64| radians.abs() <= 2.0 * TAU)?,
         resolution: resolution.parse().ok()?,
     })

@@ -74,13 +74,7 @@ fn image_folder(sequence: &Path) -> Option<PathBuf> {
 /// The folder above all those that only say what kind of data is inside.
 fn sequence_of(images: &Path) -> PathBuf {
     let images = std::path::absolute(images).unwrap_or_else(|_| images.into());
-    let is_inner = |folder: &Path| {
-        IMAGE_FOLDERS
-            .iter()
-            .flat_map(|path| path.split('/'))
-            .any(|name| name == paths::name(folder))
-    };
-    images.ancestors().find(|folder| !is_inner(folder)).unwrap_or(&images).into()
+    images.ancestors().find(|folder| !is_inner(&paths::name(folder))).unwrap_or(&images).into()
 }
 
 impl Folder {
@@ -111,6 +105,7 @@ impl Folder {
     fn settings(&self, user: &Overrides, is_marine: bool) -> Result<Settings> {
         let mut own = Overrides::default();
         if let Some(file) = paths::child(&self.sequence, OWN_SETTINGS) {
+            tracing::info!("reading the folder's own settings, {}", file.display());
             own.add_yaml(&text::read(&file)?, &file.display().to_string())?;
         }
         let given = Settings::resolve(&own, user)?.sensor().fallback_range_resolution;
@@ -168,7 +163,10 @@ impl Recording for Folder {
             Form::Maritime => "a text file of times and angles beside each",
             Form::Plain => "plain",
         };
-        format!("{dataset}polar images, {} of {rows} x {columns}, {form}", self.files.len())
+        let own = paths::child(&self.sequence, OWN_SETTINGS)
+            .map(|_| format!("; settings in {OWN_SETTINGS}"));
+        let (count, own) = (self.files.len(), own.unwrap_or_default());
+        format!("{dataset}polar images, {count} of {rows} x {columns}, {form}{own}")
     }
 
     fn open(&self, user: &Overrides, workers: &Workers) -> Result<Input> {
@@ -187,7 +185,9 @@ impl Recording for Folder {
             Arc::new(ScanReader::new(self.shape, Calibration::new(&settings), &self.notes)?);
         let place = self.dataset.map_or(0.0, Dataset::stamp_place);
         let turns = match form {
-            Form::Plain => times::plain_turns(&named, self.dataset, &settings.input, &self.notes)?,
+            Form::Plain => {
+                times::plain_turns(&self.files, &named, self.dataset, &settings.input, &self.notes)?
+            }
             _ => named
                 .iter()
                 .map(|time| time.map(|time| Turn { time, place, period: self.shape.span }))

@@ -157,6 +157,7 @@ fn load(path: &Path) -> Result<Picture<'static>> {
         colour if colour.color().has_color() => {
             Picture::from_grey(&colour.into_rgb8(), 3, rows, columns)
         }
+        DynamicImage::ImageLuma16(wide) => Picture::from_wide(&wide, rows, columns),
         grey => Picture::new(grey.into_luma8().into_raw(), rows, columns),
     }
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use super::dataset::Dataset;
-use super::listing::{ImageFile, Label, decimal_seconds};
+use super::listing::{ImageFile, Label, decimal_seconds, unevenness};
 use crate::config::InputSettings;
 use crate::error::{Context, Result, bail};
 use crate::geometry::{nanoseconds, seconds};
@@ -21,12 +21,8 @@ pub fn in_names(
     let list =
         paths::child(sequence, "navtech_polar.txt").filter(|_| dataset == Some(Dataset::Radiate));
     let listed = list.map(|file| radiate_times(&text::read(&file)?).in_file(&file)).transpose()?;
-    let numbers = files.iter().map(|file| match file.label {
-        Label::Number(number) => Some(number),
-        _ => None,
-    });
     // Images are 20 ms to 20 s apart, which tells the unit of times that start from zero.
-    let step = usual_step(&numbers.collect::<Vec<_>>()).filter(|_| listed.is_none());
+    let step = usual_step(&numbers(files)).filter(|_| listed.is_none());
     let fits = |unit: &i64| {
         step.is_some_and(|step| (20_000_000..20_000_000_000).contains(&step.saturating_mul(*unit)))
     };
@@ -47,6 +43,14 @@ pub fn in_names(
     Ok(times)
 }
 
+fn numbers(files: &[ImageFile]) -> Vec<Option<i64>> {
+    let number = |file: &ImageFile| match file.label {
+        Label::Number(number) => Some(number),
+        _ => None,
+    };
+    files.iter().map(number).collect()
+}
+
 pub fn usual_step(times: &[Option<i64>]) -> Option<i64> {
     let steps = times.windows(2).filter_map(|pair| pair[1]?.checked_sub(pair[0]?));
     median(steps.filter(|step| *step > 0))
@@ -54,13 +58,19 @@ pub fn usual_step(times: &[Option<i64>]) -> Option<i64> {
 
 /// The turn that each plain image shows. `None` for one that has no time.
 pub fn plain_turns(
+    files: &[ImageFile],
     times: &[Option<i64>],
     dataset: Option<Dataset>,
     input: &InputSettings,
     notes: &Notes,
 ) -> Result<Vec<Option<Turn>>> {
     let set_period = input.period.map(nanoseconds);
-    if times.iter().all(Option::is_none) {
+    let numbers = numbers(files);
+    // Images cannot come faster than the antenna turns, so such names only count.
+    let is_too_fast = |(step, period): (i64, i64)| numbers[0].is_some() && step < period / 2;
+    if times.iter().all(Option::is_none)
+        || usual_step(times).zip(set_period).is_some_and(is_too_fast)
+    {
         let Some(period) = set_period.or((times.len() == 1).then_some(NAVTECH_PERIOD)) else {
             let list = if dataset == Some(Dataset::Radiate) {
                 ", and Navtech_Polar.txt does not give them"
@@ -75,9 +85,16 @@ pub fn plain_turns(
             "the images have no times: counting {} s a turn from zero (`input.period`)",
             seconds(period)
         ));
-        return Ok((0..times.len() as i64)
-            .map(|index| Some(Turn { time: index * period, place: 0.0, period }))
-            .collect());
+        // A number that is missing is a turn that is missing.
+        let step = usual_step(&numbers).filter(|_| numbers.is_sorted_by(|a, b| a < b));
+        let turns_before = |index: usize| {
+            let counted = || Some((numbers[index]? - numbers[0]?) as f64 / step? as f64);
+            counted().map_or(index as i64, |turns| turns.round() as i64)
+        };
+        let turn = |index| {
+            Some(Turn { time: turns_before(index).checked_mul(period)?, place: 0.0, period })
+        };
+        return Ok((0..times.len()).map(turn).collect());
     }
     let place = dataset.map_or(0.0, Dataset::stamp_place);
     notes.add(synthesised_times(place));
@@ -125,11 +142,9 @@ pub fn radiate_times(text: &str) -> Result<BTreeMap<i64, i64>> {
             ),
         }
     }
-    let unevenness = |times: &BTreeMap<i64, i64>| -> f64 {
-        times.values().zip(times.values().skip(1)).map(|(a, b)| seconds(b - a).powi(2)).sum()
-    };
-    let times =
-        if unevenness(&as_decimals) < unevenness(&as_integers) { as_decimals } else { as_integers };
+    let [integers, decimals] =
+        [&as_integers, &as_decimals].map(|times| unevenness(times.values().copied()));
+    let times = if decimals < integers { as_decimals } else { as_integers };
     if let Some((_, (frame, _))) =
         times.values().zip(times.iter().skip(1)).find(|(a, (_, b))| a >= b)
     {

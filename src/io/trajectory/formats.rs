@@ -4,10 +4,10 @@ use std::array;
 
 use nalgebra::{Quaternion, UnitQuaternion};
 
-use super::table::{Row, Table};
+use super::table::{Row, Table, X_NAMES, Y_NAMES};
 use super::{Kind, Stamped, Trajectory, clock, flipped, gnss};
 use crate::error::{Result, bail};
-use crate::geometry::{Mat3, Pose2};
+use crate::geometry::{Mat3, Pose2, Vec2};
 
 /// MulRan's calibration: the radar on the vehicle, turned by 0.9°.
 const MULRAN_RADAR: Pose2 = Pose2 { x: 1.50, y: -0.04, yaw: 0.9_f64.to_radians() };
@@ -60,16 +60,41 @@ fn by_header(table: &Table) -> Option<Result<Trajectory>> {
         let heading = table.column(&["heading", "trueheading", "hdg"]);
         return Some(gnss::read(table, time, [latitude, longitude], heading));
     }
-    let (x, y) = (table.column(&["x", "tx", "easting"])?, table.column(&["y", "ty", "northing"])?);
+    let position = table.column(&X_NAMES).zip(table.column(&Y_NAMES));
     if let [Some(qx), Some(qy), Some(qz), Some(qw)] = ["qx", "qy", "qz", "qw"].map(named) {
+        // In every order of the quaternion, a position with other names follows the time.
+        let (x, y) = position.unwrap_or((1, 2));
         return Some(timed(table, time, |row| from_quaternion(row, [x, y, qx, qy, qz, qw])));
     }
+    let (x, y) = position?;
     if let Some(yaw) = table.column(&["yaw", "theta"]) {
-        let unit = if table.unit(yaw) == Some("deg") { 1_f64.to_radians() } else { 1.0 };
-        return Some(timed(table, time, |row| planar(row, [x, y, yaw], unit)));
+        return Some(with_yaws(table, time, [x, y, yaw]));
     }
     let position = |row: &Row| row.numbers([x, y]).map(|[x, y]| Pose2::new(x, y, 0.0));
     (table.width < 8).then(|| timed(table, time, position).map(gnss::with_courses))
+}
+
+/// A yaw with no unit is in radians. It is refused if only degrees would point it along the path.
+fn with_yaws(table: &Table, time: usize, columns: [usize; 3]) -> Result<Trajectory> {
+    let read = |unit: f64| timed(table, time, |row| planar(row, columns, unit));
+    let alignment = |trajectory: &Trajectory| {
+        let (mut sum, mut length) = (Vec2::zeros(), 0.0);
+        for pair in trajectory.poses.windows(2) {
+            let step = pair[0].pose.between(&pair[1].pose).translation();
+            // Doubled, so that reversing counts as along the path.
+            let (sin, cos) = (2.0 * step.y.atan2(step.x)).sin_cos();
+            (sum, length) = (sum + Vec2::new(cos, sin) * step.norm(), length + step.norm());
+        }
+        sum.norm() / length
+    };
+    let (radians, degrees) = (read(1.0)?, read(1_f64.to_radians())?);
+    match table.unit(columns[2]) {
+        Some("deg") => Ok(degrees),
+        None if alignment(&radians) < 0.7 && alignment(&degrees) > 0.9 => bail!(
+            "its yaw follows the path only if it is in degrees; title the column `yaw_deg`, or `yaw_rad` if it is not"
+        ),
+        _ => Ok(radians),
+    }
 }
 
 fn by_width(table: &Table) -> Result<Trajectory> {

@@ -10,13 +10,14 @@ mod write;
 
 use std::path::{Path, PathBuf};
 
+pub use clock::calendar_time;
 pub use formats::parse;
 pub use write::{
     SCANS_HEADER, boreas_rows, decimal_seconds, kitti_row, scans_row, tum_row, write_oxford,
     write_tum,
 };
 
-use super::{median, text};
+use super::{median, paths, text};
 use crate::error::{Context, Result, bail};
 use crate::geometry::{Pose2, nanoseconds};
 
@@ -67,7 +68,7 @@ pub fn locate(path: &Path) -> Result<PathBuf> {
         return Ok(path.into());
     }
     let places = [&["trajectory.tum"][..], &TRUTH_FILES].concat();
-    match places.iter().map(|place| path.join(place)).find(|file| file.is_file()) {
+    match places.iter().filter_map(|place| paths::child(path, place)).find(|file| file.is_file()) {
         Some(file) => Ok(file),
         None => bail!(
             "{}: this folder holds none of {}; name the file itself",

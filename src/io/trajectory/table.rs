@@ -9,6 +9,9 @@ use crate::error::{Error, Result, bail};
 /// Beyond this a number is no coordinate on Earth, and its square could overflow.
 const LARGEST: f64 = 1e12;
 
+pub const X_NAMES: [&str; 6] = ["x", "tx", "px", "posx", "positionx", "easting"];
+pub const Y_NAMES: [&str; 6] = ["y", "ty", "py", "posy", "positiony", "northing"];
+
 pub struct Table<'a> {
     /// Empty if the file has no header.
     names: Vec<Name>,
@@ -178,7 +181,8 @@ impl Name {
             ("rad", &["rad", "radians"]),
             ("m", &["m", "metres", "meters"]),
         ];
-        let title = title.trim_end_matches('.').rsplit('.').next().unwrap_or(title).to_lowercase();
+        let title = title.to_lowercase().replace("orientation.", "q").replace("rotation.", "q");
+        let title = title.trim_end_matches('.').rsplit('.').next().unwrap_or(&title);
         let is_gap = |letter: char| !letter.is_alphanumeric() && letter != '°';
         let mut words: Vec<_> = title.split(is_gap).filter(|word| !word.is_empty()).collect();
         let unit = UNITS.iter().find(|(_, ways)| words.last().is_some_and(|w| ways.contains(w)));
@@ -189,7 +193,7 @@ impl Name {
     }
 
     fn is_a_position(&self) -> bool {
-        ["x", "tx", "easting", "lat", "latitude"].contains(&self.quantity.as_str())
+        [&X_NAMES[..], &["lat", "latitude", "qw"]].concat().contains(&self.quantity.as_str())
     }
 }
 

@@ -213,3 +213,35 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn a_header_places_the_quaternion_and_a_yaw_in_degrees_must_say_so() {
+    let orientation =
+        ["x", "y", "z", "w"].map(|axis| format!("field.pose.orientation.{axis}")).join(",");
+    for (header, quaternion) in [
+        ("timestamp,px,py,pz,qw,qx,qy,qz".into(), "0.8,0,0,0.6"),
+        ("timestamp,e,n,u,qw,qx,qy,qz".into(), "0.8,0,0,0.6"),
+        (
+            format!("%time,field.position.x,field.position.y,field.position.z,{orientation}"),
+            "0,0,0.6,0.8",
+        ),
+    ] {
+        let text = format!("{header}\n1.5,3,4,0,{quaternion}\n2.5,5,6,0,{quaternion}\n");
+        let pose = parse(&text).unwrap().poses()[1].pose;
+        assert!((pose.vector() - Pose2::new(5.0, 6.0, 1.287).vector()).norm() < 1e-3, "{header}");
+    }
+    let arc = |title: &str, per_radian: f64| {
+        let row = |index: i32| {
+            let angle = f64::from(index) / 50.0;
+            format!(
+                "{index}.5,{},{},{}\n",
+                99.0 * angle.sin(),
+                -99.0 * angle.cos(),
+                angle * per_radian
+            )
+        };
+        parse(&format!("time,x,y,{title}\n{}", (0..50).map(row).collect::<String>()))
+    };
+    assert!(arc("yaw", 1.0).is_ok() && arc("yaw_deg", 57.3).is_ok());
+    assert!(arc("yaw", 57.3).unwrap_err().to_string().contains("yaw_deg"));
+}
