@@ -115,8 +115,10 @@ def pictures(folder: Path) -> list[Path]:
     return sorted((folder / "radar").glob("*.png"))
 
 
-def timed(job: Job, threads: int = 1, profile: bool = False) -> tuple[Run, Cost]:
-    """Runs a job afresh, watching its memory."""
+def timed(
+    job: Job, threads: int = 1, profile: bool = False, watch: Callable[[Path], None] | None = None
+) -> tuple[Run, Cost]:
+    """Runs a job afresh, watching its memory. `watch` is shown its `scans.csv` as that grows."""
     cost, sizes = Cost(), []
     environment = os.environ | {"RADAR_ODOM_PROFILE": str(int(profile))}
     with scratch() as out, (out / "log").open("w+") as log:
@@ -130,6 +132,8 @@ def timed(job: Job, threads: int = 1, profile: bool = False) -> tuple[Run, Cost]
                 status = {line.split(":")[0]: line.split()[1:] for line in lines}
                 cost.peak_megabytes = int(status["VmHWM"][0]) / 1024
                 sizes.append(((out / "scans.csv").stat().st_size, int(status["VmRSS"][0]) / 1024))
+                if watch:
+                    watch(out / "scans.csv")
             time.sleep(0.005)
         cost.wall_seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(ended[1])

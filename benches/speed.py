@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
 import kiss
@@ -13,7 +14,9 @@ from harness import (
     ROOT,
     SEED,
     Array,
+    Cost,
     Job,
+    Run,
     at_most,
     decode_seconds,
     evaluate,
@@ -171,8 +174,24 @@ def marine(_: list[str]) -> None:
 
 def voyage(_: list[str]) -> None:
     """`klt` after 20,000 simulated turns of a small boat's radar, over the same after 2,000."""
-    run, cost = timed(Job(f"sim:coast,vessel=boat,seed={SEED},scans=20000", "klt"))
-    early, late = np.median(run.scans["ms"][1000:3000]), np.median(run.scans["ms"][-2000:])
+
+    def sail(turns: int) -> Job:
+        return Job(f"sim:coast,vessel=boat,seed={SEED},scans={turns}", "klt")
+
+    def start_near_the_end(table: Path) -> None:
+        if young or table.stat().st_size < 1e6:
+            return
+        with table.open("rb") as rows:
+            row_bytes = 1e5 / rows.read(100_000).count(b"\n")
+        if table.stat().st_size > 17_000 * row_bytes:
+            young.append(pool.submit(timed, sail(3000)))
+
+    # A shared machine's speed wanders, so a second voyage passes turn 2,000 as the first one ends.
+    young: list[Future[tuple[Run, Cost]]] = []
+    with ThreadPoolExecutor() as pool:
+        run, cost = timed(sail(20_000), watch=start_near_the_end)
+    early, late = (np.median(each.scans["ms"][-2000:]) for each in (young[0].result()[0], run))
+    row("scans ok", f"{100 * (run.scans['status'] == 'ok').mean():.2f} %")
     at_most("time a scan", late / early, 1.1, note=f"({early:.2f} and {late:.2f} ms)")
     early, late = np.interp([0.1, 1], *np.transpose(cost.memory))
     note = f"({early:.1f} and {late:.1f} MB)"

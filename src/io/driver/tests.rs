@@ -193,14 +193,14 @@ fn a_sector_is_timed_from_its_first_ray_by_definition_and_its_last_by_the_halo()
 #[test]
 fn images_end_at_their_stamps_and_take_their_period_from_them() {
     let mut bench = Bench::new("{sensor.range_resolution: 1, input.spokes: rows}");
-    let padded_words = [0, 1, 0, 2, 77, 77, 0, 3, 0, 4, 77, 77];
+    let padded_words = [0, 1, 0, 2, 77, 77, 0, 3, 0, 40, 77, 77];
     for turn in 0..2 {
         let stamp = START + turn * 2_000_000_000;
         bench.send(Kind::Image, &image(stamp, [2, 2, 6], "mono16", &padded_words).finish());
     }
     let times: Vec<_> =
         bench.spokes.iter().map(|spoke| (spoke.time - START) / 1_000_000_000).collect();
-    assert_eq!((times, &bench.spokes[1].power), (vec![-1, 0, 1, 2], &vec![3, 4]));
+    assert_eq!((times, &bench.spokes[1].power), (vec![-1, 0, 1, 2], &vec![3, 40]));
 
     let cases = [
         ([2, 3, 3], "8UC1", "4 bytes"),
