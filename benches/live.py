@@ -7,7 +7,6 @@ Usage: live.py [PART]... where a part is one of rate, faults, flood and hour.
 import io
 import json
 import math
-import os
 import random
 import statistics
 import struct
@@ -21,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import OXFORD_TINY, ROW_HEADER, SEED, decode_seconds, row
+from harness import OXFORD_TINY, ROW_HEADER, SEED, Array, decode_seconds, row
 from PIL import Image
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "ros"))
@@ -80,9 +79,14 @@ def restamped(stamp: int, packet: bytes) -> Packet:
     return stamp, bytes(changed)
 
 
-def processor_seconds(node: Any) -> float:
-    fields = Path(f"/proc/{node.process.pid}/stat").read_text().rsplit(")", 1)[1].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+def processor_seconds(node: Any) -> Array:
+    """Of all its threads, of the workers, and of those that Fast DDS starts."""
+    seconds = np.zeros(3)
+    for thread in Path(f"/proc/{node.process.pid}/task").iterdir():
+        name = (thread / "comm").read_text()
+        counts = np.array([True, name.startswith("radar-worker"), name.startswith("dds")])
+        seconds += counts * int((thread / "schedstat").read_text().split()[0]) / 1e9
+    return seconds
 
 
 def send_in_step(node: Any, driver: Any, turn: list[Packet]) -> None:
@@ -108,7 +112,9 @@ def rate(work: Path) -> None:
             sent: list[float] = []
             spent, started = processor_seconds(node), time.perf_counter()
             driver.send(packets, 1, lambda _, sent=sent: sent.append(time.perf_counter()))
-            share = (processor_seconds(node) - spent) / (time.perf_counter() - started)
+            share, workers, dds = (processor_seconds(node) - spent) / (
+                time.perf_counter() - started
+            )
             figures, megabytes = node.figures(), node.megabytes()
             missing = len(packets) - figures["received_packets"]
             row(f"{name}: packets missing", f"{missing:.0f} of {len(packets)}", "0", missing == 0)
@@ -116,6 +122,7 @@ def rate(work: Path) -> None:
             if settings:
                 continue
             row("default: processor, the whole node", f"{share:.1%} of a core", "10%", share < 0.1)
+            row("  of it, estimation and DDS's own threads", f"{workers:.1%} and {dds:.1%}")
             ends = np.searchsorted(
                 [p[0] for p in packets[::SPOKES]], [*map(stamp_of, node.odometry)]
             )

@@ -15,7 +15,7 @@ use crate::radar::{Assembled, Assembler, Beam, PacketCounts, Scan, Spoke};
 /// Scans that may wait for a worker.
 const WAITING: usize = 4;
 /// Live spokes go to the detector in batches of this many, so that a worker is seldom woken.
-const BATCH: usize = 64;
+const BATCH: usize = 128;
 
 /// What happens when scans come faster than they can be estimated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -30,7 +30,7 @@ use crate::odometry::{Mount, Overload, Pipeline, Step, Workers};
 /// How long to wait for a message before looking at the graph for a driver.
 const IDLE: Duration = Duration::from_millis(50);
 /// The longest that a packet is left waiting in mid-turn.
-const NAP: Duration = Duration::from_millis(15);
+const NAP: Duration = Duration::from_millis(30);
 /// Without a message for this long, a driver that has given no odometry yet counts as silent.
 const FIRST_SILENCE: Duration = Duration::from_secs(3);
 

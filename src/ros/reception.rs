@@ -9,7 +9,7 @@ use crate::radar::Scan;
 /// Arrivals kept: more than the packets of every scan that can be under way.
 const REMEMBERED: usize = 8192;
 /// The share of a turn after which its end may be near.
-const MID_TURN: f64 = 0.9;
+const MID_TURN: f64 = 0.97;
 
 #[derive(Clone, Copy, Default)]
 pub struct Tally {

@@ -210,6 +210,17 @@ fn a_simulated_street_is_followed_with_the_radar_far_from_the_axle() {
 }
 
 #[test]
+fn a_tunnel_is_carried_through_and_never_lost() {
+    for name in ["cc-means", "mc-ransac"] {
+        let rows = rows("sim:tunnel,scans=190,bins=1884", name);
+        assert!(rows.iter().all(|row| row.status != "lost"), "{name}");
+        let inside = &rows[150..];
+        assert!(inside.iter().all(|row| row.status == "degraded"), "{name}");
+        assert!(steps(inside).iter().all(|step| (step[0] - 4.5).abs() < 0.6), "{name}");
+    }
+}
+
+#[test]
 fn settings_at_their_limits_and_unlikely_combinations_finish() {
     for choice in [
         "cen2018 landmark.matcher=orb cen2018.threshold=1 cen2018.smoothing=10",

@@ -5,7 +5,7 @@
 //! near the median are kept.
 
 use super::Fit;
-use crate::geometry::{Pose2, Vec3};
+use crate::geometry::{Pose2, Vec3, median};
 use crate::matching::Pair;
 use crate::schema::settings;
 use crate::solve::{constant_curvature, svd};
@@ -22,6 +22,10 @@ settings! {
 
 /// Metres by which a conforming match's chord may differ from the median.
 const MOST_SLIDE: f64 = 0.75;
+/// A match's noise: in range and in any direction, in metres, and in azimuth, in radians.
+const RANGE_SIGMA: f64 = 0.1;
+const LEAST_SIGMA: f64 = 0.05;
+const AZIMUTH_SIGMA: f64 = 0.002;
 
 /// `cc-svd`: the rigid fit to the conforming matches. `axle` is in the radar's frame.
 pub fn by_svd(
@@ -44,8 +48,40 @@ pub fn by_means(
 ) -> Option<Fit> {
     let (arcs, inliers) = filter(pairs, axle, settings, refine);
     let sum = inliers.iter().map(|&index| arcs[index].vector()).reduce(|a, b| a + b)?;
-    let mean: Vec3 = sum / inliers.len() as f64;
+    let mut mean: Vec3 = sum / inliers.len() as f64;
+    if refine {
+        mean = weighted_mean(pairs, axle, &arcs, mean);
+    }
     Some(Fit { step: axle * Pose2::new(mean.x, mean.y, mean.z) * axle.inverse(), inliers })
+}
+
+/// Our addition: from the paper's mean, a robust one of every match's turn, each weighed by how well
+/// it can tell. A landmark abeam can hardly tell at all.
+fn weighted_mean(pairs: &[Pair], axle: Pose2, arcs: &[Pose2], start: Vec3) -> Vec3 {
+    let radar = axle.inverse();
+    let sigma = |pair: &Pair| {
+        let point = radar.apply(pair.current);
+        let sideways = RANGE_SIGMA * point.y / point.norm();
+        AZIMUTH_SIGMA.hypot(sideways.hypot(LEAST_SIGMA) / point.x)
+    };
+    let votes: Vec<(f64, f64)> = (pairs.iter().zip(arcs))
+        .filter(|(_, arc)| (arc.x - start.x).abs() < MOST_SLIDE)
+        .map(|(pair, arc)| (arc.yaw, sigma(pair)))
+        .filter(|(_, sigma)| sigma.is_finite())
+        .collect();
+    let mut turn = start.z;
+    for _ in 0..4 {
+        let errors = || votes.iter().map(move |(yaw, sigma)| (yaw - turn) / sigma);
+        let Some(scale) = median(errors().map(f64::abs)) else { break };
+        let width = (2.0 * scale).max(1e-3);
+        let (mut sum, mut total) = (0.0, 0.0);
+        for (error, (yaw, sigma)) in errors().zip(&votes) {
+            let weight = 1.0 / (sigma * sigma * (1.0 + (error / width).powi(2)));
+            (sum, total) = (sum + weight * yaw, total + weight);
+        }
+        turn = sum / total;
+    }
+    Vec3::new(start.x, start.x * (turn / 2.0).tan(), turn)
 }
 
 /// The axle's step according to each match, and which matches conform.

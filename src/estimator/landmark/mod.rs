@@ -242,19 +242,15 @@ impl LandmarkEstimator {
         let (mut matches, share) =
             trace_span!("match").in_scope(|| self.associate(&mut view, previous, current));
         account.matches = matches.len();
-        let mut fit = self.solve(&view, &matches, axle)?;
-        if self.settings.landmark.refine {
-            if let Some(rival) = expected.and_then(|step| trust::rival(&view, fit.step, step)) {
-                matches = self.associate_near(&mut view, matches, rival);
-                fit = self.solve(&view, &matches, axle)?;
-            }
-            // `mc-ransac` makes its own corrections.
-            if view.correct_for(fit.step) && self.solver != EstimatorName::McRansac {
-                fit = self.solve(&view, &matches, axle)?;
-            }
-        }
-        let mut trust =
-            trace_span!("judge").in_scope(|| trust::judge(&view, fit.step, expected, was_free))?;
+        let fitted = self.fit(&mut view, &mut matches, expected, axle).and_then(|fit| {
+            let _stage = trace_span!("judge").entered();
+            Ok((trust::judge(&view, fit.step, expected, was_free)?, fit.inliers))
+        });
+        let (mut trust, inliers) = fitted.or_else(|reason| -> Result<_, &'static str> {
+            let expected = expected.filter(|_| self.settings.landmark.refine);
+            let view = View::new(scans, &self.sensor, twist);
+            Ok((expected.and_then(|step| trust::carry(&view, step)).ok_or(reason)?, Vec::new()))
+        })?;
 
         if unit > CALIBRATED_UNIT {
             // Shores and sea clutter look much the same after a step of a bin or two.
@@ -262,16 +258,39 @@ impl LandmarkEstimator {
             trust.doubt = trust.doubt.or(Some("the bins are too long for this estimator; try klt"));
         }
 
-        account.inliers = fit.inliers.len();
+        account.inliers = inliers.len();
         account.marks.iter_mut().zip(&view.current).for_each(|(mark, at)| mark.point = at * unit);
         matches.iter().for_each(|found| account.marks[found.current].role = Role::Outlier);
-        fit.inliers.iter().for_each(|&i| account.marks[matches[i].current].role = Role::Inlier);
+        inliers.iter().for_each(|&i| account.marks[matches[i].current].role = Role::Inlier);
         Ok(Motion {
             since: previous.landmarks.stamp,
             step: Pose2::new(trust.step.x * unit, trust.step.y * unit, trust.step.yaw),
             covariance: to_metres * trust.covariance * to_metres,
             doubt: trust.doubt.or((share < LEAST_SHARE).then_some("few descriptors match")),
         })
+    }
+
+    /// The solver's answer; with our additions, after a second look at the matches and the skew.
+    fn fit(
+        &self,
+        view: &mut View,
+        matches: &mut Vec<Match>,
+        expected: Option<Pose2>,
+        axle: Pose2,
+    ) -> Result<Fit, &'static str> {
+        let mut fit = self.solve(view, matches, axle)?;
+        if !self.settings.landmark.refine {
+            return Ok(fit);
+        }
+        if let Some(rival) = expected.and_then(|step| trust::rival(view, fit.step, step)) {
+            *matches = self.associate_near(view, std::mem::take(matches), rival);
+            fit = self.solve(view, matches, axle)?;
+        }
+        // `mc-ransac` makes its own corrections.
+        if view.correct_for(fit.step) && self.solver != EstimatorName::McRansac {
+            fit = self.solve(view, matches, axle)?;
+        }
+        Ok(fit)
     }
 
     /// The matches, and the matched share where the matcher measures one.

@@ -50,6 +50,12 @@ pub fn rival(view: &View, step: Pose2, expected: Pose2) -> Option<Pose2> {
     (differs(&rival) && view.overlap(rival) > view.overlap(step)).then_some(rival)
 }
 
+/// The `expected` step, carried along walls that have too few features to match, if there are such.
+pub fn carry(view: &View, expected: Pose2) -> Option<Trust> {
+    let (step, _) = view.settle(expected, 6)?;
+    judge(view, step, Some(expected), true).ok().filter(|trust| trust.doubt == Some(FREE))
+}
+
 /// `was_free` says that the last scan left a direction free.
 pub fn judge(
     view: &View,
