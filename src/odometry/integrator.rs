@@ -12,7 +12,7 @@ use crate::radar::Scan;
 /// How many scans back a motion may start.
 const HISTORY: usize = 64;
 /// Standard deviations from rest.
-const SURELY_MOVING: f64 = 2.0;
+const SURELY_MOVING: f64 = 3.0;
 
 /// No variance is ever below this: a filter takes zero for certainty.
 fn covariance_floor() -> Mat3 {
@@ -228,6 +228,9 @@ impl Integrator {
         let kept = self.measured.map(|(mut velocity, at)| {
             if self.under_way.is_none() {
                 (velocity.twist.vx, velocity.twist.vy) = (0.0, 0.0);
+            }
+            if velocity.twist.yaw_rate.abs() < SURELY_MOVING * velocity.covariance.m33.sqrt() {
+                velocity.twist.yaw_rate = 0.0;
             }
             (velocity, at)
         });

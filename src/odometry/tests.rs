@@ -174,13 +174,16 @@ fn a_lost_pose_coasts_then_stands_and_resumes_without_a_jump() {
 }
 
 #[test]
-fn a_speed_that_is_only_noise_does_not_coast() {
-    // The script's velocities have a standard deviation of 0.08 m/s.
-    for (vx, coasted) in [(0.1, 0.0), (0.3, 0.375)] {
+fn a_twist_that_is_only_noise_does_not_coast() {
+    let coasted = |twist| {
         let script = |scan| if scan < 5 { Act::Follow } else { Act::Lose };
-        let estimates = Rig::new(Twist { vx, ..Twist::ZERO }, script, 1, Overload::Wait).run(0..10);
-        assert!((estimates[9].pose.x - estimates[4].pose.x - coasted).abs() < 1e-9, "{vx}");
-    }
+        let estimates = Rig::new(twist, script, 1, Overload::Wait).run(0..10);
+        estimates[4].pose.between(&estimates[9].pose).vector().norm()
+    };
+    // The script's standard deviations are 0.08 m/s and 0.004 rad/s.
+    assert_eq!(coasted(Twist { vx: 0.1, vy: 0.0, yaw_rate: 0.01 }), 0.0);
+    assert!((coasted(Twist { vx: 0.3, ..Twist::ZERO }) - 0.375).abs() < 1e-9);
+    assert!((coasted(Twist { yaw_rate: 0.02, ..Twist::ZERO }) - 0.025).abs() < 1e-9);
 }
 
 #[test]

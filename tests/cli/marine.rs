@@ -35,11 +35,12 @@ fn a_moored_boat_ends_where_it_began() {
 }
 
 #[test]
-fn changes_of_range_move_a_moored_boat_by_a_bin_or_two_of_the_longest_range_tracked() {
+fn changes_of_range_leave_a_moored_boat_in_place() {
+    // At the longest ranges of the last two, a bin is over 70 m.
     for (name, limit) in [
-        ("4g-ranges-km.pcap.gz", 2.0 * 1.8),
-        ("4g-ranges-mixed.pcap.gz", 16.0),
-        ("br24-ranges-km.pcap.gz", 26.0),
+        ("4g-ranges-km.pcap.gz", 2.0),
+        ("4g-ranges-mixed.pcap.gz", 4.0),
+        ("br24-ranges-km.pcap.gz", 10.0),
     ] {
         let Some(rows) = capture(name) else { return };
         let farthest = rows.iter().map(|row| distance(row).0).fold(0.0, f64::max);
