@@ -32,8 +32,8 @@ pub struct Odometry {
 
 impl Odometry {
     /// Starts the worker threads. `settings` is YAML with the keys of the settings reference; an
-    /// empty text gives the defaults for a Navtech radar. `input.*` describes files and messages, and
-    /// does not apply: a spoke states its own azimuth and chirp.
+    /// empty text gives the defaults for a Navtech radar. `input.*` describes files and messages,
+    /// and does not apply: a spoke states its own azimuth and chirp.
     pub fn new(settings: &str) -> Result<Self, Error> {
         let mut user = Overrides::default();
         user.add_yaml(settings, "settings")?;

@@ -29,8 +29,8 @@ impl<'a> Summits<'a> {
         Self { scan, stride, farthest: FARTHEST * beam_width }
     }
 
-    /// An echo of beam number `beam`, turned to where its power peaks. `None` if another spoke shows
-    /// it better, or might, as beyond the scan's ends.
+    /// An echo of beam number `beam`, turned to where its power peaks. `None` if another spoke
+    /// shows it better, or might, as beyond the scan's ends.
     pub fn centre(&self, beam: usize, echo: &Echo) -> Option<Echo> {
         let beams = &self.scan.beams;
         let here = &beams[beam];

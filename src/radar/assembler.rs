@@ -128,7 +128,8 @@ impl Assembler {
     }
 
     /// A slow antenna takes seconds to cross a masked sector, and one message may hold a whole turn
-    /// of it. Neither that gap nor that message, if it is late or wrongly stamped, is a step of the clock.
+    /// of it. Neither that gap nor that message, if it is late or wrongly stamped, is a step of the
+    /// clock.
     fn follow_pace(&mut self) {
         let Some((period, step)) = self.sweep.as_ref().and_then(|s| Some((s.pace()?, s.step)))
         else {

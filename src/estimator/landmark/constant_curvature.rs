@@ -55,8 +55,8 @@ pub fn by_means(
     Some(Fit { step: axle * Pose2::new(mean.x, mean.y, mean.z) * axle.inverse(), inliers })
 }
 
-/// Our addition: from the paper's mean, a robust one of every match's turn, each weighed by how well
-/// it can tell. A landmark abeam can hardly tell at all.
+/// Our addition: from the paper's mean, a robust one of every match's turn, each weighed by how
+/// well it can tell. A landmark abeam can hardly tell at all.
 fn weighted_mean(pairs: &[Pair], axle: Pose2, arcs: &[Pose2], start: Vec3) -> Vec3 {
     let radar = axle.inverse();
     let sigma = |pair: &Pair| {

@@ -89,8 +89,9 @@ pub fn solve(pairs: &[Pair], settings: &OroraSettings) -> Option<Fit> {
     Some(Fit { step: Pose2::new(component(0)?, component(1)?, turn.yaw), inliers })
 }
 
-/// Our addition. The paper's rotation takes no account of the anisotropic noise, and its translation
-/// takes x and y apart; this fits all three at once under that noise, from the paper's answer.
+/// Our addition. The paper's rotation takes no account of the anisotropic noise, and its
+/// translation takes x and y apart; this fits all three at once under that noise, from the paper's
+/// answer.
 pub fn polish(view: &View, matches: &[Match], mut fit: Fit) -> Option<Fit> {
     let mut width = 1.0;
     for _ in 0..5 {

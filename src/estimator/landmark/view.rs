@@ -26,7 +26,8 @@ const GRAZED: f64 = 0.3;
 const MOST_VOTERS: usize = 6;
 /// Radians in one turn of the antenna. A view that turns by more is taken to have jumped.
 const MOST_SKEW: f64 = 0.6;
-/// Metres and radians by which a step may differ from the last. More is a jump, not an acceleration.
+/// Metres and radians by which a step may differ from the last. More is a jump, not an
+/// acceleration.
 const MOST_CHANGE: (f64, f64) = (0.5, 0.1);
 
 /// One scan's landmarks.
@@ -44,8 +45,8 @@ pub struct Landmarks {
 }
 
 impl Landmarks {
-    /// Landmarks near the points of `grazed` walls have no vote, nor have those weaker than `clear`,
-    /// which noise alone scatters over every district.
+    /// Landmarks near the points of `grazed` walls have no vote, nor have those weaker than
+    /// `clear`, which noise alone scatters over every district.
     pub fn new(
         stamp: i64,
         period: f64,
@@ -135,7 +136,8 @@ impl<'a> View<'a> {
         seconds(self.scans[1].stamp - self.scans[0].stamp)
     }
 
-    /// Corrects the points anew if `step` shows that the twists were wrong, and tells whether it did.
+    /// Corrects the points anew if `step` shows that the twists were wrong, and tells whether it
+    /// did.
     pub fn correct_for(&mut self, step: Pose2) -> bool {
         let period = self.scans[1].period;
         let mean = steady(step.twist(self.interval()), period).vector();

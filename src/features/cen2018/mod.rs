@@ -1,8 +1,9 @@
 //! Cen and Newman's landmark detector (ICRA 2018, Algorithm 1), one spoke at a time.
 //!
-//! `q` is the spoke less its noise floor, and `p` is `q` smoothed. Each part of `q = p + (q - p)` is
-//! scaled by the chance that it is not noise, and each run of the sum above `z` standard deviations
-//! is one landmark. The paper's line 2 smooths the raw spoke, but its text and figure smooth `q`.
+//! `q` is the spoke less its noise floor, and `p` is `q` smoothed. Each part of `q = p + (q - p)`
+//! is scaled by the chance that it is not noise, and each run of the sum above `z` standard
+//! deviations is one landmark. The paper's line 2 smooths the raw spoke, but its text and figure
+//! smooth `q`.
 
 mod floor;
 mod multipath;

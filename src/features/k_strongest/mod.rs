@@ -25,7 +25,8 @@ pub struct KStrongest {
     pub sub_bin: bool,
 }
 
-/// One spoke's blocks and candidates, kept from spoke to spoke: allocating them takes a fifth of the time.
+/// One spoke's blocks and candidates, kept from spoke to spoke: allocating them takes a fifth of
+/// the time.
 #[derive(Default)]
 struct Workspace {
     /// Padded with full power to a whole number of vectors, so that no loop has a scalar tail.

@@ -93,8 +93,8 @@ impl Topic {
     }
 }
 
-/// The configuration that belongs to `radar_topic`: of those beside it, the one most like it in name;
-/// or else the only one that is not beside another radar.
+/// The configuration that belongs to `radar_topic`: of those beside it, the one most like it in
+/// name; or else the only one that is not beside another radar.
 pub fn configuration_topic<'a>(radar_topic: &str, offered: &'a [Topic]) -> Option<&'a Topic> {
     fn namespace(name: &str) -> &str {
         name.trim_start_matches('/').rsplit_once('/').map_or("", |(namespace, _)| namespace)
