@@ -16,7 +16,7 @@ CLIPS = [f"city,seed={seed},scans=11" for seed in range(SEED, SEED + 8)]
 def measures(folder: Path) -> dict[str, float]:
     power = np.array([np.asarray(Image.open(file))[:, ROW_HEADER:] for file in pictures(folder)])
     cen, orora = results(Job(str(folder), name) for name in ("cen2018", "orora")).values()
-    # With our additions it errs by less than Oxford's ground truth does, which would hide the scene.
+    # With our additions it errs by less than Oxford's ground truth does, which hides the scene.
     (plain,) = results([Job(str(folder), "cen2018", ("landmark.refine=false",))]).values()
     ours, theirs = (arcs(*(run.scans[key] for key in ("x", "y", "yaw"))) for run in (cen, orora))
     # A car's speed changes smoothly, so second differences of steps are mostly their errors.
