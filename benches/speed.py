@@ -3,7 +3,9 @@
 import json
 import os
 import sys
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
 
 import kiss
@@ -101,17 +103,30 @@ def stages(estimators: list[str]) -> None:
             row(f"{name} {stage}", f"{ms / len(run.scans):.3f} ms")
 
 
+def stolen_seconds() -> float:
+    """For how long the host of a virtual machine has kept its cores from running."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
+
+
 def threads(estimators: list[str]) -> None:
     """Throughput on two threads over that on one, by the wall clock, simulated."""
 
-    def gain(job: Job) -> float:
-        return timed(job, 1)[1].wall_seconds / timed(job, 2)[1].wall_seconds
+    def gains(job: Job) -> Iterator[float]:
+        """Of those pairs of runs during which the machine really had its two cores."""
+        for _ in range(15):
+            before = stolen_seconds()
+            one, two = (timed(job, count)[1].wall_seconds for count in (1, 2))
+            if stolen_seconds() - before < 0.05 * (one + two):
+                yield one / two
 
     row("cores, and load before the run", f"{os.cpu_count()}, {os.getloadavg()[0]:.1f}")
-    with simulated(f"city,seed={SEED},scans=200") as drive:
+    with simulated(f"city,seed={SEED},scans=150") as drive:
         for name in sorted({"surfel", "orora", "cc-means"} & set(estimators)):
-            gains = sorted(gain(Job(str(drive), name)) for _ in range(REPEATS))
-            median, every = gains[REPEATS // 2], " ".join(f"{each:.2f}" for each in gains)
+            found = sorted(islice(gains(Job(str(drive), name)), 5))
+            if not found:
+                row(name, "not measured: the host took over 5 % of every run")
+                continue
+            median, every = float(np.median(found)), " ".join(f"{each:.2f}" for each in found)
             row(name, f"{median:.2f} ({every})", "at least 1.7", median >= 1.7)
 
 
