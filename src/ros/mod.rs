@@ -4,6 +4,7 @@
 //! estimate as they finish it. tokio serves signals, services and the prediction's timer.
 
 mod arguments;
+mod clock;
 mod discovery;
 mod dynamic;
 mod monitor;

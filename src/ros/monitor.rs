@@ -5,7 +5,8 @@ use std::time::{Duration, Instant};
 use r2r::diagnostic_msgs::msg::{DiagnosticArray, DiagnosticStatus, KeyValue};
 use r2r::{Publisher, QosProfile};
 
-use super::output::{Output, Published, RosClock};
+use super::clock::RosClock;
+use super::output::{Output, Published};
 use super::reception::Tally;
 use super::{header, report_failure};
 use crate::error::{Context, Error, Result};
@@ -49,12 +50,12 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    pub fn new(node: &mut r2r::Node, topic: &str) -> Result<Self> {
+    pub fn new(node: &mut r2r::Node, clock: RosClock, topic: &str) -> Result<Self> {
         let publisher = node.create_publisher("/diagnostics", QosProfile::default());
         let name = node.fully_qualified_name().about("node")?;
         Ok(Self {
             publisher: publisher.about("/diagnostics")?,
-            clock: RosClock(node.get_ros_clock()),
+            clock,
             name: format!("{}: odometry", name.trim_start_matches('/')),
             topic: topic.into(),
             previous: (Instant::now(), Tally::default()),

@@ -11,9 +11,10 @@ use r2r::std_srvs::srv::Empty;
 use r2r::tf2_msgs::msg::TFMessage;
 use tokio::sync::watch;
 
+use super::clock::TimeSource;
 use super::discovery::Driver;
 use super::monitor::{Absence, Monitor};
-use super::output::{Output, RosClock};
+use super::output::Output;
 use super::parameters::{self, Parameters};
 use super::reception::{Reception, Tally};
 use super::runtime::Runtime;
@@ -47,7 +48,7 @@ pub fn run_node(user: Overrides) -> Result<()> {
 
 struct Node {
     ros: r2r::Node,
-    clock: RosClock,
+    time: TimeSource,
     parameters: Arc<Mutex<Parameters>>,
     settings: watch::Receiver<Settings>,
     reset_asked: Arc<AtomicBool>,
@@ -74,9 +75,7 @@ impl Node {
     fn new(user: Overrides, runtime: &Runtime) -> Result<Self> {
         let mut ros = arguments::create_node("radar_odom")?;
         let parameters = Parameters::new(&ros, user)?;
-        if parameters.use_sim_time {
-            ros.get_time_source().enable_sim_time(&mut ros).about("/clock")?;
-        }
+        let time = TimeSource::new(&mut ros, parameters.use_sim_time)?;
         let watched = parameters.watch();
         let settings = watched.borrow().clone();
         let topic = arguments::resolve_topic(&ros, &settings.input.topic).about("input.topic")?;
@@ -87,7 +86,7 @@ impl Node {
         let tf_static = tf_static.about("/tf_static")?;
 
         let reception = Arc::new(Mutex::default());
-        let output = Arc::new(Mutex::new(Output::new(&mut ros, &settings)?));
+        let output = Arc::new(Mutex::new(Output::new(&mut ros, time.clock.clone(), &settings)?));
         let sink = sink(output.clone(), reception.clone(), Views::new(&mut ros)?);
         let workers = Workers::new(settings.threads)?;
         runtime.spawn(predict(output.clone()));
@@ -102,8 +101,8 @@ impl Node {
         })?;
 
         let mut node = Self {
-            clock: RosClock(ros.get_ros_clock()),
-            monitor: Monitor::new(&mut ros, &topic)?,
+            monitor: Monitor::new(&mut ros, time.clock.clone(), &topic)?,
+            time,
             ros,
             parameters,
             settings: watched,
@@ -134,6 +133,7 @@ impl Node {
         let nap = mid_turn_until.and_then(|until| until.checked_duration_since(Instant::now()));
         self.ros.spin_once(if nap.is_some() { Duration::ZERO } else { IDLE });
         let now = Instant::now();
+        self.time.update();
         self.obey();
         if self.drain(now) == 0 {
             nap.inspect(|nap| std::thread::sleep(NAP.min(*nap)));
@@ -229,7 +229,7 @@ impl Node {
             let unbroken = self.heard.filter(|(_, latest)| now - *latest < FIRST_SILENCE);
             self.heard = Some((unbroken.map_or(now, |(since, _)| since), now));
         }
-        let events = self.decoder.decode(kind, Encoding::Cdr, message, self.clock.now());
+        let events = self.decoder.decode(kind, Encoding::Cdr, message, self.time.clock.now());
         if self.decoder.frame() != self.message_frame {
             self.message_frame = self.decoder.frame().into();
             self.place();

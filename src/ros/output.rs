@@ -1,10 +1,11 @@
 //! What is published for each scan: Odometry, TF and the status.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use r2r::{Publisher, PublisherUntyped, QosProfile};
 
+use super::clock::RosClock;
 use super::dynamic::{Cdr, StatusMessage};
 use super::prediction::{Now, Predictor};
 use super::reception::{Reception, Tally};
@@ -18,16 +19,6 @@ use crate::io::wire::Writer;
 use crate::odometry::{Estimate, Status, Step};
 
 const DEPTH: usize = 100;
-
-/// The node's clock: the system's, or `/clock` with `use_sim_time`.
-#[derive(Clone)]
-pub struct RosClock(pub Arc<Mutex<r2r::Clock>>);
-
-impl RosClock {
-    pub fn now(&self) -> i64 {
-        lock(&self.0).get_now().map_or(0, |now| now.as_nanos() as i64)
-    }
-}
 
 /// An estimate that was published.
 #[derive(Clone)]
@@ -56,7 +47,7 @@ pub struct Output {
 }
 
 impl Output {
-    pub fn new(node: &mut r2r::Node, settings: &Settings) -> Result<Self> {
+    pub fn new(node: &mut r2r::Node, clock: RosClock, settings: &Settings) -> Result<Self> {
         let qos = QosProfile::default().keep_last(DEPTH);
         let odometry = node.create_publisher_untyped("~/odometry", "nav_msgs/msg/Odometry", qos);
         Ok(Self {
@@ -64,7 +55,7 @@ impl Output {
             status: Cdr::advertise(node, "~/status", "radar_odom/msg/OdometryStatus", DEPTH)?,
             broadcaster: Broadcaster::new(node)?,
             predictor: Predictor::default(),
-            clock: RosClock(node.get_ros_clock()),
+            clock,
             settings: settings.clone(),
             sensor_frame: String::new(),
             count: 0,
