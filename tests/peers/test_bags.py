@@ -2,8 +2,11 @@
 
 import os
 import shutil
+import signal
 import sqlite3
 import subprocess
+import time
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
@@ -242,6 +245,60 @@ def test_a_damaged_chunk_of_a_ros1_bag_costs_that_chunk_and_is_reported(run, tur
     result = run(bag)
     assert len(result.poses) >= 9 and result.poses[-1, 0] > 19
     assert "damaged" in (tmp_path / "out/report.html").read_text()
+
+
+def zero_a_page(file, page):
+    with file.open("r+b") as opened:
+        opened.seek(page * 4096)
+        opened.write(bytes(4096))
+
+
+def test_a_damaged_page_of_an_sqlite_bag_costs_its_packets_alone(run, turns, folder, tmp_path):
+    (file,) = bags.write(tmp_path / "bag", bags.navtech_4(turns), "sqlite3").glob("*.db3")
+    # The first byte of a page of rows. Others hold the index, or the tails of long rows.
+    kinds = file.read_bytes()[::4096]
+    zero_a_page(file, kinds.index(0x0D, len(kinds) // 4))
+    result = run(file)
+    result.follows(folder, 0.05)
+    assert "damaged" in result.log
+
+
+def test_a_damaged_index_of_an_sqlite_bag_costs_nothing(run, turns, folder, tmp_path):
+    (file,) = bags.write(tmp_path / "bag", bags.navtech_4(turns), "sqlite3").glob("*.db3")
+    with closing(sqlite3.connect(file)) as database:
+        database.execute("CREATE INDEX IF NOT EXISTS timestamp_idx ON messages (timestamp)")
+    # The first byte of a page of the index.
+    kinds = file.read_bytes()[::4096]
+    zero_a_page(file, kinds.rindex(0x0A, 0, kinds.rindex(0x0A)))
+    result = run(file)
+    result.follows(folder)
+    assert "damaged" in result.log
+
+
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_a_killed_run_leaves_no_unpacked_copy(turns, tmp_path, how):
+    def wait_until(condition):
+        deadline = time.monotonic() + 30
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.005)
+
+    bag = bags.write(tmp_path / "bag", bags.navtech_4(turns), "sqlite3-file")
+    (scratch := tmp_path / "scratch").mkdir()
+    # A pipe with no reader holds the run up once it writes.
+    (out := tmp_path / "out").mkdir()
+    os.mkfifo(out / "trajectory.tum")
+    words = [os.environ["RADAR_ODOM"], "run", bag, "--out", out]
+    environment = os.environ | {"TMPDIR": str(scratch)}
+    with subprocess.Popen(words, env=environment, start_new_session=True) as process:
+        try:
+            wait_until(lambda: any(copy.stat().st_size for copy in scratch.iterdir()))
+            # To its whole group, as a terminal does.
+            os.killpg(process.pid, how)
+            assert process.wait(30) == -how
+        finally:
+            process.kill()
+    wait_until(lambda: not any(scratch.iterdir()))
 
 
 @pytest.mark.parametrize("gain", [1, 16, 256])

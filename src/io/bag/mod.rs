@@ -4,6 +4,7 @@
 mod files;
 mod mcap;
 mod ros1;
+mod scratch;
 mod sqlite;
 mod storage;
 mod writer;

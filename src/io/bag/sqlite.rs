@@ -14,8 +14,6 @@ use crate::io::wire::Number;
 /// Messages are fetched in batches of about this many bytes, or this many of them.
 const BATCH: (usize, usize) = (1 << 20, 256);
 const DAMAGED: &str = "it is cut off or damaged";
-const UNREADABLE_FROM_HERE: &str =
-    "it is damaged, and nothing after the fault is read; `sqlite3 FILE .recover` may mend it";
 
 pub fn contents(path: &Path) -> Result<Contents> {
     Ok(topics(&open(path)?)?.into_iter().map(|(_, topic)| (topic, None)).collect())
@@ -26,7 +24,6 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
     let place =
         |(id, topic): (i64, Topic)| Some((id, wanted.iter().position(|other| *other == topic)?));
     let places: Vec<_> = topics(&database)?.into_iter().filter_map(place).collect();
-    let ids: Vec<_> = places.iter().map(|(id, _)| id.to_string()).collect();
 
     // Sorting without the index would hold the whole bag, and a cut takes the index's pages too.
     // Rows are in the order of writing, which is nearly that of time.
@@ -34,35 +31,24 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
         .prepare("SELECT id FROM messages INDEXED BY timestamp_idx ORDER BY timestamp")
         .is_ok();
     let is_cut = is_cut(path);
-    let by_time = has_index && !is_cut;
-    let (index, after, order) = match by_time {
-        true => (
-            "INDEXED BY timestamp_idx",
-            "timestamp >= ?1 AND (timestamp > ?1 OR id > ?2)",
-            "timestamp, id",
-        ),
-        false => ("NOT INDEXED", "?1 NOT NULL AND id > ?2", "id"),
-    };
-    let query = format!(
-        "SELECT timestamp, id, topic_id, length(data), CASE WHEN length(data) <= {MAX_MESSAGE_BYTES} THEN data END
-         FROM messages {index} WHERE {after} AND topic_id IN ({}) ORDER BY {order}",
-        ids.join(",")
-    );
+    let mut is_over = places.is_empty();
     let mut batches = Batches {
         database,
-        query,
-        by_time,
+        by_time: has_index && !is_cut,
         places,
         last: (i64::MIN, i64::MIN),
         batch: VecDeque::new(),
         size: 1,
     };
-    let mut is_over = ids.is_empty();
+    // One complaint will do for a file.
+    let mut has_complained = is_cut;
     let next = move || {
         if batches.batch.is_empty() && !is_over {
-            let fetched = batches.fetch().about(UNREADABLE_FROM_HERE);
-            is_over = fetched.is_err() || batches.batch.is_empty();
-            batches.batch.extend(fetched.err().filter(|_| !is_cut).map(Err));
+            let fault = batches.fetch_past_faults();
+            is_over = batches.batch.is_empty();
+            if let Some(fault) = fault.filter(|_| !std::mem::replace(&mut has_complained, true)) {
+                return Some(Err(fault).about("it is damaged"));
+            }
         }
         batches.batch.pop_front()
     };
@@ -72,7 +58,6 @@ pub fn messages(path: &Path, wanted: &[Topic]) -> Result<Messages> {
 
 struct Batches {
     database: Connection,
-    query: String,
     /// Or else by id.
     by_time: bool,
     /// Each wanted topic's id, and its place among the wanted.
@@ -85,20 +70,56 @@ struct Batches {
 }
 
 impl Batches {
+    /// Gives the first fault, if it met any. The batch stays empty only if nothing more can be read.
+    fn fetch_past_faults(&mut self) -> Option<rusqlite::Error> {
+        let fault = self.fetch().err()?;
+        // The fault may be in the index, and only ids can leap over damaged rows.
+        self.by_time = false;
+        let last_read = self.last.1.max(0);
+        let mut leaps = (0..i64::BITS - 1).map(|power| (1 << power) - 1);
+        while self.batch.is_empty()
+            && let Some(leap) = leaps.next()
+        {
+            self.last.1 = last_read.saturating_add(leap);
+            if self.fetch().is_ok() {
+                break;
+            }
+        }
+        Some(fault)
+    }
+
+    fn query(&self) -> String {
+        let (index, after, order) = match self.by_time {
+            true => (
+                "INDEXED BY timestamp_idx",
+                "timestamp >= ?1 AND (timestamp > ?1 OR id > ?2)",
+                "timestamp, id",
+            ),
+            false => ("NOT INDEXED", "?1 NOT NULL AND id > ?2", "id"),
+        };
+        let ids: Vec<_> = self.places.iter().map(|(id, _)| id.to_string()).collect();
+        format!(
+            "SELECT timestamp, id, topic_id, length(data), CASE WHEN length(data) <= {MAX_MESSAGE_BYTES} THEN data END
+             FROM messages {index} WHERE {after} AND topic_id IN ({}) ORDER BY {order}",
+            ids.join(",")
+        )
+    }
+
     fn fetch(&mut self) -> rusqlite::Result<()> {
-        let mut statement = self.database.prepare(&self.query)?;
+        let mut statement = self.database.prepare(&self.query())?;
         let mut rows = statement.query(self.last)?;
         let mut bytes = 0;
         while bytes < BATCH.0
             && self.batch.len() < self.size
             && let Some(row) = rows.next()?
         {
-            let before = std::mem::replace(&mut self.last, (row.get(0)?, row.get(1)?));
+            let next: (i64, i64) = (row.get(0)?, row.get(1)?);
             // A damaged tree may lead back to rows that were read already.
-            let advances = if self.by_time { self.last > before } else { self.last.1 > before.1 };
+            let advances = if self.by_time { next > self.last } else { next.1 > self.last.1 };
             if !advances {
                 return Err(rusqlite::Error::InvalidQuery);
             }
+            self.last = next;
             let (id, length) = (row.get::<_, i64>(2)?, row.get::<_, Option<i64>>(3)?.unwrap_or(0));
             let topic =
                 self.places.iter().find(|(other, _)| *other == id).map_or(0, |(_, place)| *place);

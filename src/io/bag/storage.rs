@@ -7,8 +7,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use tempfile::NamedTempFile;
-
+use super::scratch::Scratch;
 use super::{mcap, ros1, sqlite};
 use crate::error::{Context, Result, bail};
 use crate::io::driver::{Encoding, Topic};
@@ -93,7 +92,7 @@ pub struct Storage {
     format: &'static str,
     is_packed: bool,
     /// The file that was unpacked last, since the first is read several times.
-    unpacked: RefCell<Option<(usize, Rc<NamedTempFile>)>>,
+    unpacked: RefCell<Option<(usize, Rc<Scratch>)>>,
     notes: Notes,
 }
 
@@ -102,7 +101,7 @@ struct Plain {
     path: PathBuf,
     container: &'static Container,
     /// Deletes an unpacked copy, once no reader needs it.
-    copy: Option<Rc<NamedTempFile>>,
+    copy: Option<Rc<Scratch>>,
 }
 
 impl Storage {
@@ -191,19 +190,18 @@ impl Storage {
         let copy =
             cached.map_or_else(|| self.unpack_file(index).map(Rc::new), |(_, copy)| Ok(copy))?;
         self.unpacked.replace(Some((index, copy.clone())));
-        let container = container(&paths::head(copy.path())?)?;
-        Ok(Plain { path: copy.path().into(), container, copy: Some(copy) })
+        let container = container(&paths::head(copy.file.path())?)?;
+        Ok(Plain { path: copy.file.path().into(), container, copy: Some(copy) })
     }
 
     /// SQLite cannot be read as a stream, so a packed file goes to the temporary folder first.
-    fn unpack_file(&self, index: usize) -> Result<NamedTempFile> {
+    fn unpack_file(&self, index: usize) -> Result<Scratch> {
         const NO_ROOM: &str =
             "cannot unpack it into the temporary folder; set TMPDIR to one with room";
         let path = &self.files[index];
         let stated = stated_size(&paths::head(path)?).unwrap_or(0);
         let mut source = File::open(path).and_then(zstd::Decoder::new).about("cannot open it")?;
-        let (mut copy, mut length) =
-            (NamedTempFile::with_prefix("radar_odom-unpacked-").about(NO_ROOM)?, 0);
+        let (mut copy, mut length) = (Scratch::new("radar_odom-unpacked-").about(NO_ROOM)?, 0);
         while stated.max(length) <= MAX_UNPACKED_FILE_BYTES {
             let mut piece = Vec::new();
             let outcome = source.by_ref().take(1 << 20).read_to_end(&mut piece);
@@ -211,7 +209,7 @@ impl Storage {
                 container(&piece)?;
             }
             length += piece.len() as u64;
-            io::Write::write_all(&mut copy, &piece).about(NO_ROOM)?;
+            io::Write::write_all(&mut copy.file, &piece).about(NO_ROOM)?;
             match outcome {
                 Ok(0) => return Ok(copy),
                 Ok(_) => {}
