@@ -73,6 +73,18 @@ fn utf32(bytes: &[u8], unit: fn([u8; 4]) -> u32) -> String {
     units.map(|unit| char::from_u32(unit).unwrap_or(char::REPLACEMENT_CHARACTER)).collect()
 }
 
+/// A decimal number times 10⁹. An `f64` would round today's times to a quarter of a microsecond.
+pub fn billionths(number: &str) -> Option<i128> {
+    let (mantissa, exponent) = number.split_once(['e', 'E']).unwrap_or((number, "0"));
+    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
+    let fraction = fraction.get(..fraction.len().min(18))?;
+    let digits: i128 = format!("{whole}{fraction}").parse().ok()?;
+    let shift = i32::from(exponent.parse::<i8>().ok()?) + 9 - fraction.len() as i32;
+    let power = 10_i128.checked_pow(shift.unsigned_abs())?;
+    let value = if shift < 0 { digits / power } else { digits.checked_mul(power)? };
+    (value.unsigned_abs() < 10_u128.pow(29)).then_some(value)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

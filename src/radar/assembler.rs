@@ -136,9 +136,8 @@ impl Assembler {
             return;
         };
         let turn = 1.1 * period.min(60.0);
-        self.spoke_clock.tolerance = -turn.max(MOST_BACK)..=turn.max(MOST_AHEAD);
         let spokes = if turn > MOST_AHEAD { (step.recip() as usize).min(MAX_SPOKES) } else { 0 };
-        self.spoke_clock.witnesses = WITNESSES + spokes;
+        self.spoke_clock.retune(-turn.max(MOST_BACK)..=turn.max(MOST_AHEAD), WITNESSES + spokes);
     }
 
     fn accept_turn(&mut self, scan: Scan) {

@@ -7,9 +7,9 @@ use crate::geometry::seconds;
 /// Holds back items whose time is out of line, until those that follow confirm or refute it.
 pub struct ClockWatch<T> {
     /// Seconds from the latest time that need no confirmation.
-    pub tolerance: RangeInclusive<f64>,
+    tolerance: RangeInclusive<f64>,
     /// How many items in a row make a step.
-    pub witnesses: usize,
+    witnesses: usize,
     latest: Option<i64>,
     /// What `latest` was before it last rose.
     previous: Option<i64>,
@@ -31,6 +31,11 @@ pub enum Verdict<T> {
 impl<T> ClockWatch<T> {
     pub fn new(tolerance: RangeInclusive<f64>, witnesses: usize) -> Self {
         Self { tolerance, witnesses, latest: None, previous: None, held: Vec::new(), discarded: 0 }
+    }
+
+    /// Takes other values than those given to [`Self::new`], and keeps what it has seen.
+    pub fn retune(&mut self, tolerance: RangeInclusive<f64>, witnesses: usize) {
+        (self.tolerance, self.witnesses) = (tolerance, witnesses);
     }
 
     pub fn admit(&mut self, time: i64, item: T) -> Verdict<T> {

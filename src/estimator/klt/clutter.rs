@@ -1,8 +1,8 @@
 //! What can pass for land although it moves: waves, and other vessels.
 
 use crate::estimator::{Motion, Outcome};
-use crate::features::polar::{PolarImage, quantile};
-use crate::geometry::Vec2;
+use crate::features::polar::PolarImage;
+use crate::geometry::{Vec2, median};
 
 /// The pyramid level on which the sea's level is measured.
 const LEVEL: usize = 2;
@@ -32,7 +32,7 @@ impl SeaLevel {
             for (row, darkest) in (0..).zip(&mut darkest) {
                 *darkest = darkest.min(plane.row(row)[column].into());
             }
-            quantile(darkest.clone(), 0.5).filter(|level| *level > 0.0)
+            median(darkest.iter().copied()).filter(|level| *level > 0.0)
         };
         let troughs = (0..plane.columns).map_while(trough).collect();
         Self { troughs, cells_a_column: (image.rows() / plane.rows) as f64 }

@@ -1,8 +1,7 @@
 //! The newest state alone, fitted robustly to the tracks, with the landmarks held still. It
 //! tells land from what moves, measures the noise, and gives the smoother its starting point.
 
-use crate::features::polar::quantile;
-use crate::geometry::{Mat2, Vec2};
+use crate::geometry::{Mat2, Vec2, median};
 use crate::solve::smoother::{LinearSighting, Seam, Sighting, State, StateMatrix, StateVector};
 
 const MOST_ITERATIONS: usize = 12;
@@ -64,8 +63,8 @@ pub fn fit(votes: &[Vote], guess: State, earlier: &State, seam: &Seam) -> Option
     for _ in 0..MOST_ITERATIONS {
         let linear: Vec<_> = votes.iter().map(|vote| vote.linearise(&state)).collect();
         for axis in 0..2 {
-            let median = quantile(linear.iter().map(|at| at.error[axis].abs()).collect(), 0.5)?;
-            noise[axis] = (median / MEDIAN_ERROR / freedom).max(LEAST_NOISE);
+            let error = median(linear.iter().map(|at| at.error[axis].abs()))?;
+            noise[axis] = (error / MEDIAN_ERROR / freedom).max(LEAST_NOISE);
         }
         let information = Mat2::from_diagonal(&noise.map(|noise| noise.powi(-2)));
 

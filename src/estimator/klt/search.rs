@@ -8,8 +8,8 @@ use super::tracks::Track;
 use super::voyage::Voyage;
 use super::{Frame, Klt};
 use crate::estimator::Prior;
-use crate::features::polar::{PolarImage, quantile};
-use crate::geometry::{Mat2, Twist, Vec2, seconds, wrap_angle};
+use crate::features::polar::PolarImage;
+use crate::geometry::{Mat2, Twist, Vec2, median, seconds, wrap_angle};
 use crate::matching::klt::{Miss, Pair, Shift, azimuth_shift, is_whole};
 use crate::solve::smoother::{Seam, Sighting, State};
 
@@ -253,7 +253,7 @@ impl<'a> Search<'a> {
         let cell = [self.image.scale.cell, self.image.pitch()];
         let scatter = |axis: usize| {
             let sigmas = votes.iter().map(|vote| vote.sighting.whitening[(axis, axis)].recip());
-            Some(consensus.noise[axis] * quantile(sigmas.collect(), 0.5)? / cell[axis])
+            Some(consensus.noise[axis] * median(sigmas)? / cell[axis])
         };
         if scatter(0)? > MOST_SCATTER[0] || scatter(1)? > MOST_SCATTER[1] {
             return None;

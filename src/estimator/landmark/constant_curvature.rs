@@ -5,6 +5,7 @@
 //! near the median are kept.
 
 use super::Fit;
+use super::view::{LEAST_SIGMA, RANGE_SIGMA};
 use crate::geometry::{Pose2, Vec3, median};
 use crate::matching::Pair;
 use crate::schema::settings;
@@ -22,9 +23,7 @@ settings! {
 
 /// Metres by which a conforming match's chord may differ from the median.
 const MOST_SLIDE: f64 = 0.75;
-/// A match's noise: in range and in any direction, in metres, and in azimuth, in radians.
-const RANGE_SIGMA: f64 = 0.1;
-const LEAST_SIGMA: f64 = 0.05;
+/// Radians: the noise in a match's azimuth.
 const AZIMUTH_SIGMA: f64 = 0.002;
 
 /// `cc-svd`: the rigid fit to the conforming matches. `axle` is in the radar's frame.
@@ -99,12 +98,9 @@ fn filter(
     let arcs: Vec<Pose2> = pairs.iter().map(arc).collect();
     let mut inliers =
         constant_curvature::conforming(&arcs, settings.lower_quantile, settings.upper_quantile);
-    if refine && !inliers.is_empty() {
+    if refine && let Some(chord) = median(inliers.iter().map(|&index| arcs[index].x)) {
         // A match that has slid along the road turns by the right angle, and would spoil the fit.
-        let mut chords: Vec<f64> = inliers.iter().map(|&index| arcs[index].x).collect();
-        chords.sort_by(f64::total_cmp);
-        let median = chords[chords.len() / 2];
-        inliers.retain(|&index| (arcs[index].x - median).abs() < MOST_SLIDE);
+        inliers.retain(|&index| (arcs[index].x - chord).abs() < MOST_SLIDE);
     }
     (arcs, inliers)
 }

@@ -7,9 +7,9 @@ use crate::radar::{Echo, SensorSettings};
 use crate::solve::weighted::NormalEquations;
 
 /// Metres: the noise in a landmark's range.
-const RANGE_SIGMA: f64 = 0.1;
+pub const RANGE_SIGMA: f64 = 0.1;
 /// Metres: its least noise in any direction.
-const LEAST_SIGMA: f64 = 0.05;
+pub const LEAST_SIGMA: f64 = 0.05;
 /// The noise in a landmark's azimuth, in beam widths.
 const AZIMUTH_SIGMA: f64 = 0.2;
 /// Metres within which two landmarks coincide.

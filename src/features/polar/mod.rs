@@ -10,7 +10,7 @@ pub mod tests;
 use std::f64::consts::TAU;
 
 pub use plane::{MARGIN, Plane, RangeScale};
-pub use raster::{Rasteriser, quantile};
+pub use raster::Rasteriser;
 
 use crate::geometry::Vec2;
 

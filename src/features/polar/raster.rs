@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 use super::plane::{accumulate, blur, halve};
 use super::{Coverage, Plane, PolarImage, RangeScale, Sweep};
 use crate::features::interference;
-use crate::geometry::wrap_angle;
+use crate::geometry::{median, wrap_angle};
 use crate::radar::{Chirp, Scan, SensorSettings, Spoke};
 
 /// Rows across one beam width: enough to sample an echo's shape.
@@ -52,7 +52,7 @@ struct Line {
 impl Rasteriser {
     pub fn image(&self, scan: &Scan) -> PolarImage {
         let steps = scan.beams.windows(2).map(|pair| wrap_angle(pair[1].azimuth - pair[0].azimuth));
-        let step = quantile(steps.filter(|step| *step != 0.0).collect(), 0.5).unwrap_or(TAU);
+        let step = median(steps.filter(|step| *step != 0.0)).unwrap_or(TAU);
         let grid = self.grid(scan, step.abs().clamp(TAU / 65_536.0, TAU / 16.0));
         let upward = scan.beams.iter().filter(|beam| beam.chirp == Chirp::Up).count();
         let sweep = Sweep {
@@ -247,10 +247,4 @@ fn filled_columns(plane: &Plane) -> usize {
 
 fn nearest_power_of_two(value: f64) -> usize {
     1 << value.log2().round().clamp(0.0, 16.0) as u32
-}
-
-/// The value that this share of `values` lies below.
-pub fn quantile(mut values: Vec<f64>, share: f64) -> Option<f64> {
-    let index = (values.len().checked_sub(1)? as f64 * share).round() as usize;
-    Some(*values.select_nth_unstable_by(index, f64::total_cmp).1)
 }

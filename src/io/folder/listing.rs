@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use chrono::NaiveDateTime;
 
 use crate::geometry::seconds;
-use crate::io::{Notes, paths};
+use crate::io::{Notes, paths, text};
 
 const EXTENSIONS: [&str; 4] = ["png", "bmp", "jpg", "jpeg"];
 const SECOND: i64 = 1_000_000_000;
@@ -124,9 +124,8 @@ fn unix_time(number: &str) -> Option<i64> {
 
 /// `12.5` in nanoseconds, with no rounding.
 pub fn decimal_seconds(number: &str) -> Option<i64> {
-    let (whole, fraction) = number.split_once('.')?;
-    let nanoseconds: u32 = format!("{fraction:0<9}").get(..9)?.parse().ok()?;
-    Some(i64::from(whole.parse::<u32>().ok()?) * SECOND + i64::from(nanoseconds))
+    let time = i64::try_from(text::billionths(number)?).ok()?;
+    (number.contains('.') && u32::try_from(time / SECOND).is_ok()).then_some(time)
 }
 
 /// The digits of a date and time, year first, with any that follow as a fraction of a second.

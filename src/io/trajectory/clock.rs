@@ -5,6 +5,7 @@ use chrono::{DateTime, NaiveDateTime};
 use super::median;
 use super::table::{Table, plain};
 use crate::error::Result;
+use crate::io::text::billionths;
 
 /// Each unit, and the nanoseconds in it.
 const UNITS: [(&str, i128); 4] = [("s", BILLION), ("ms", 1_000_000), ("us", 1_000), ("ns", 1)];
@@ -22,7 +23,7 @@ pub fn read(table: &Table, column: usize) -> Result<Times> {
     const EXPECTED: &str = "a time: s, ms, µs or ns since 1970, or as 2024-05-17T09:30:00.25Z";
     let values = table.rows().map(|row| {
         let cell = row.text(column);
-        billionths(cell)
+        billionths(&plain(cell))
             .or_else(|| calendar_time(cell))
             .ok_or_else(|| row.misread(column, EXPECTED))
     });
@@ -53,19 +54,6 @@ fn unit_of(values: &[i128], declared: Option<&str>) -> (&'static str, i128) {
     .or_else(|| find(&|name, _| Some(name) == declared))
     .or_else(|| find(&|_, scale| !whole || seconds(step, scale) < 10))
     .unwrap_or(UNITS[3])
-}
-
-/// A decimal number times 10⁹. An `f64` would round today's times to a quarter of a microsecond.
-fn billionths(cell: &str) -> Option<i128> {
-    let cell = plain(cell);
-    let (mantissa, exponent) = cell.split_once(['e', 'E']).unwrap_or((&cell, "0"));
-    let (whole, fraction) = mantissa.split_once('.').unwrap_or((mantissa, ""));
-    let fraction = fraction.get(..fraction.len().min(18))?;
-    let digits: i128 = format!("{whole}{fraction}").parse().ok()?;
-    let shift = i32::from(exponent.parse::<i8>().ok()?) + 9 - fraction.len() as i32;
-    let power = 10_i128.checked_pow(shift.unsigned_abs())?;
-    let value = if shift < 0 { digits / power } else { digits.checked_mul(power)? };
-    (value.unsigned_abs() < 10_u128.pow(29)).then_some(value)
 }
 
 /// Nanoseconds since 1970 of an ISO 8601 date and time, in UTC unless it says otherwise.

@@ -87,14 +87,14 @@ fn with_yaws(table: &Table, time: usize, columns: [usize; 3]) -> Result<Trajecto
         }
         sum.norm() / length
     };
-    let (radians, degrees) = (read(1.0)?, read(1_f64.to_radians())?);
-    match table.unit(columns[2]) {
-        Some("deg") => Ok(degrees),
-        None if alignment(&radians) < 0.7 && alignment(&degrees) > 0.9 => bail!(
+    let (unit, degree) = (table.unit(columns[2]), 1_f64.to_radians());
+    let trajectory = read(if unit == Some("deg") { degree } else { 1.0 })?;
+    if unit.is_none() && alignment(&trajectory) < 0.7 && alignment(&read(degree)?) > 0.9 {
+        bail!(
             "its yaw follows the path only if it is in degrees; title the column `yaw_deg`, or `yaw_rad` if it is not"
-        ),
-        _ => Ok(radians),
+        );
     }
+    Ok(trajectory)
 }
 
 fn by_width(table: &Table) -> Result<Trajectory> {
