@@ -119,6 +119,15 @@ fn waves_and_ships_in_open_water_are_not_taken_for_land() {
 }
 
 #[test]
+fn slow_boats_in_open_water_are_seldom_taken_for_land() {
+    let lagoon = |seed| {
+        run(format!("sim:coast,vessel=boat,seed={seed},scans=300,open_water=true"), &[]).rows
+    };
+    let rows: Vec<_> = [2, 3, 6, 7].into_iter().flat_map(lagoon).collect();
+    assert!(share(&rows, "ok") < 0.01, "{}", share(&rows, "ok"));
+}
+
+#[test]
 fn tracking_is_ok_again_within_three_scans_of_good_data() {
     for (fault, scans) in [("blank", 3), ("noise", 3), ("noise", 8), ("blocked", 8), ("gap", 2)] {
         let input = format!("sim:coast,vessel=boat,scans=56,fault={fault},fault_scans={scans}");

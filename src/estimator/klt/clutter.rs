@@ -84,6 +84,8 @@ impl Lookout {
     const LOPSIDED: f64 = 3.0;
     /// Noise in range, as a multiple of the tracker's figure, that vessels do not stay under.
     const STILL: f64 = 2.0;
+    /// The same, that a few tracks on land seldom exceed.
+    const SCATTERED: f64 = 4.0;
 
     pub fn new(after_loss: bool) -> Self {
         Self { product: 0.0, square: 0.0, sees_land: false, after_loss }
@@ -107,13 +109,15 @@ impl Lookout {
     /// Withholds a motion that may rest on vessels alone.
     pub fn vouch_for(&mut self, motion: Motion, inliers: usize, noise: Vec2) -> Outcome {
         const UNSURE: &str = "it is too soon to tell land from vessels";
+        const FEW: &str = "the few things in view may be slow vessels";
         const CREEPING: &str =
             "what is in view creeps: land seen from a new angle, or slow vessels";
         let (crowded, range_noise) = (inliers >= Self::CROWD, noise.x);
+        // Errors below the tracker's resolution decide nothing.
+        let is_exact = range_noise < 1.0;
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
-            // Errors below the tracker's resolution decide nothing.
-            self.sees_land = range_noise < 1.0 || self.product < limit * self.square;
+            self.sees_land = is_exact || self.product < limit * self.square;
             // Corners also slide steadily along a smooth wall, but that is the tracker's error, alike
             // in range and bearing. True motion stands out in range, which is measured far better.
             let like_walls = range_noise < Self::LOPSIDED * noise.y;
@@ -125,7 +129,11 @@ impl Lookout {
             }
         }
         if self.sees_land || crowded || range_noise <= Self::STILL {
-            Outcome::Moved(motion)
+            // A few boats pass for land by chance, so a few tracks get no benefit of the doubt.
+            let is_plain =
+                self.product < Self::AT_REST * self.square && range_noise < Self::SCATTERED;
+            let doubt = (inliers < Self::FLEET && !is_exact && !is_plain).then_some(FEW);
+            Outcome::Moved(Motion { doubt: motion.doubt.or(doubt), ..motion })
         } else if self.after_loss {
             Outcome::Lost(UNSURE)
         } else {
