@@ -64,6 +64,7 @@ impl Job<'_> {
         let Recorder { destination, settings, files, mut journal, .. } = sink.close()?;
         files.ok_or_else(|| self.nothing_came(&counts, skipped))?.finish()?;
         journal.finish();
+        release_freed_memory();
 
         let folder = &destination.folder;
         if let (Some(truth), Some(_), None) = (&truth, &simulated, self.truth) {
@@ -239,6 +240,18 @@ fn leaderboard(journal: &Journal, file_stamps: &[i64]) -> String {
     let own: Vec<_> = journal.entries.iter().map(|entry| entry.stamp).collect();
     let names = if file_stamps.is_empty() { &own } else { file_stamps };
     trajectory::boreas_rows(&journal.trajectory(|entry| entry.sensor_pose), names)
+}
+
+/// glibc keeps the scans' freed memory in pieces too small for the report, which would go on top.
+fn release_freed_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    {
+        // SAFETY: this is glibc's signature, and the call touches only memory that is free.
+        unsafe extern "C" {
+            safe fn malloc_trim(pad: usize) -> std::ffi::c_int;
+        }
+        malloc_trim(0);
+    }
 }
 
 /// Shown only on a terminal.
