@@ -63,7 +63,6 @@ class Run:
 @dataclass
 class Cost:
     seconds: float = 0.0
-    wall_seconds: float = 0.0
     peak_megabytes: float = 0.0
     # Resident megabytes against the share of the scans that were done.
     memory: list[tuple[float, float]] = field(default_factory=list)
@@ -122,7 +121,6 @@ def timed(
     cost, sizes = Cost(), []
     environment = os.environ | {"RADAR_ODOM_PROFILE": str(int(profile))}
     with scratch() as out, (out / "log").open("w+") as log:
-        started = time.perf_counter()
         command = run_command(job, out, threads)
         process = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
         # The peak that wait4 reports would include this Python's own, from before the exec.
@@ -135,7 +133,6 @@ def timed(
                 if watch:
                     watch(out / "scans.csv")
             time.sleep(0.005)
-        cost.wall_seconds = time.perf_counter() - started
         process.returncode = os.waitstatus_to_exitcode(ended[1])
         cost.seconds = ended[2].ru_utime + ended[2].ru_stime
         log.seek(0)

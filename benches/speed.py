@@ -3,9 +3,9 @@
 import json
 import os
 import sys
+import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from itertools import islice
 from pathlib import Path
 
 import kiss
@@ -26,6 +26,7 @@ from harness import (
     pictures,
     remembered,
     row,
+    run_command,
     scratch,
     simulated,
     timed,
@@ -111,23 +112,31 @@ def stolen_seconds() -> float:
 def threads(estimators: list[str]) -> None:
     """Throughput on two threads over that on one, by the wall clock, simulated."""
 
+    def wall_seconds(job: Job, count: int) -> float:
+        """Not through `timed`, whose watching would take a share of the second core."""
+        with scratch() as out:
+            started = time.perf_counter()
+            output_of(*run_command(job, out, count))
+            return time.perf_counter() - started
+
     def gains(job: Job) -> Iterator[float]:
         """Of those pairs of runs during which the machine really had its two cores."""
         for _ in range(15):
             before = stolen_seconds()
-            one, two = (timed(job, count)[1].wall_seconds for count in (1, 2))
+            one, two = (wall_seconds(job, count) for count in (1, 2))
             if stolen_seconds() - before < 0.05 * (one + two):
                 yield one / two
 
     row("cores, and load before the run", f"{os.cpu_count()}, {os.getloadavg()[0]:.1f}")
     with simulated(f"city,seed={SEED},scans=150") as drive:
         for name in sorted({"surfel", "orora", "cc-means"} & set(estimators)):
-            found = sorted(islice(gains(Job(str(drive), name)), 5))
+            found = sorted(gains(Job(str(drive), name)))
             if not found:
                 row(name, "not measured: the host took over 5 % of every run")
                 continue
-            median, every = float(np.median(found)), " ".join(f"{each:.2f}" for each in found)
-            row(name, f"{median:.2f} ({every})", "at least 1.7", median >= 1.7)
+            note = f"({len(found)} pairs, {found[0]:.2f} to {found[-1]:.2f})"
+            median = float(np.median(found))
+            row(name, f"{median:.2f} {note}", "at least 1.7", median >= 1.7)
 
 
 def scaling(estimators: list[str]) -> None:
