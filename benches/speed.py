@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from itertools import repeat
 from pathlib import Path
 
 import kiss
@@ -112,20 +113,28 @@ def stolen_seconds() -> float:
 def threads(estimators: list[str]) -> None:
     """Throughput on two threads over that on one, by the wall clock, simulated."""
 
-    def wall_seconds(job: Job, count: int) -> float:
+    def run(job: Job, count: int) -> None:
         """Not through `timed`, whose watching would take a share of the second core."""
         with scratch() as out:
-            started = time.perf_counter()
             output_of(*run_command(job, out, count))
-            return time.perf_counter() - started
 
-    def gains(job: Job) -> Iterator[float]:
-        """Of those pairs of runs during which the machine really had its two cores."""
+    def wall_seconds(job: Job, *counts: int) -> float:
+        """Of runs side by side, each on its count of threads."""
+        started = time.perf_counter()
+        with ThreadPoolExecutor(len(counts)) as pool:
+            list(pool.map(run, repeat(job), counts))
+        return time.perf_counter() - started
+
+    def gains(job: Job) -> Iterator[tuple[float, float]]:
+        """From a second thread, and from a second process, which is all that the machine can give.
+
+        Only of those rounds during which the machine really had its two cores.
+        """
         for _ in range(15):
             before = stolen_seconds()
-            one, two = (wall_seconds(job, count) for count in (1, 2))
-            if stolen_seconds() - before < 0.05 * (one + two):
-                yield one / two
+            two, one, apart = (wall_seconds(job, *counts) for counts in ([2], [1], [1, 1]))
+            if stolen_seconds() - before < 0.05 * (one + two + apart):
+                yield one / two, 2 * one / apart
 
     row("cores, and load before the run", f"{os.cpu_count()}, {os.getloadavg()[0]:.1f}")
     with simulated(f"city,seed={SEED},scans=150") as drive:
@@ -134,9 +143,10 @@ def threads(estimators: list[str]) -> None:
             if not found:
                 row(name, "not measured: the host took over 5 % of every run")
                 continue
-            note = f"({len(found)} pairs, {found[0]:.2f} to {found[-1]:.2f})"
-            median = float(np.median(found))
-            row(name, f"{median:.2f} {note}", "at least 1.7", median >= 1.7)
+            gain, ceiling = np.median(found, axis=0)
+            spread = f"({len(found)} rounds, {found[0][0]:.2f} to {found[-1][0]:.2f})"
+            row(name, f"{gain:.2f} {spread}", "at least 1.7", gain >= 1.7)
+            row("  two separate runs at once", f"{ceiling:.2f}")
 
 
 def scaling(estimators: list[str]) -> None:
