@@ -165,7 +165,8 @@ def remembered(key: object, make: Callable[[Path], None]) -> Path:
 
 def result_folder(job: Job) -> Path:
     def make(out: Path) -> None:
-        print("running", *job[:2], *job.settings, file=sys.stderr)
+        # In one write, since jobs start on several threads.
+        sys.stderr.write(" ".join(["running", *job[:2], *job.settings]) + "\n")
         output_of(*run_command(job, out))
         (out / "report.html").unlink()
 
