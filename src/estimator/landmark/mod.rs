@@ -124,7 +124,8 @@ impl Estimator for LandmarkEstimator {
             Detector::Cen2019 => return Vec::new(),
         };
         let bins = self.sensor.usable_bins(spoke);
-        features::cen2018::detect(spoke, bins, variant, &self.settings.cen2018)
+        let LandmarkSettings { landmark, cen2018, .. } = &self.settings;
+        features::cen2018::detect(spoke, bins, variant, cen2018, landmark.refine)
     }
 
     fn describe(&self, scan: &Scan) -> Frame {

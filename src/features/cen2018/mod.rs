@@ -5,6 +5,7 @@
 //! deviations is one landmark. The paper's line 2 smooths the raw spoke, but its text and figure
 //! smooth `q`.
 
+mod clipping;
 mod floor;
 mod multipath;
 mod smoothing;
@@ -46,13 +47,16 @@ const MOST_PEAKS: usize = 64;
 const USUAL_NOISE: f32 = 8.7;
 
 /// The landmarks among `bins`, near to far. Their strength is in standard deviations of noise.
+/// `allow_for_clipping` adds to the paper, which takes the noise to be whole under the floor.
 pub fn detect(
     spoke: &Spoke,
     bins: Range<usize>,
     variant: Variant,
     settings: &Cen2018Settings,
+    allow_for_clipping: bool,
 ) -> Vec<Peak> {
     let power = &spoke.power[bins.clone()];
+    let power = if allow_for_clipping { clipping::without_padding(power) } else { power };
     if power.is_empty() {
         return Vec::new();
     }
@@ -62,20 +66,22 @@ pub fn detect(
 
     let mut padded = filter.room_for(power.len());
     let q = &mut padded[margin..][..power.len()];
-    let (noise, shortest) = match variant {
+    let (widening, shortest) = match variant {
         Variant::Paper => {
             subtract_median(power, (settings.median_width / bin) as usize, q);
-            (negative_variance(q).map(f32::sqrt), 2)
+            (1.0, 2)
         }
         Variant::Fast => {
             subtract_mean(power, q);
-            (negative_variance(q).map(|variance| (2.0 * variance).sqrt()), 1)
+            (2.0, 1)
         }
     };
-    let noise = noise.unwrap_or(USUAL_NOISE).max(1.0);
+    let below = negative_variance(q).map_or(USUAL_NOISE, |variance| (widening * variance).sqrt());
+    let above = if allow_for_clipping { clipping::noise(power, q) } else { 0.0 };
+    let noise = below.max(above).max(1.0);
 
-    let above = filter.bins_above(&padded, noise, settings.threshold as f32);
-    let runs = above.chunk_by(|a, b| a.0 + 1 == b.0).filter(|run| run.len() >= shortest);
+    let loud = filter.bins_above(&padded, noise, settings.threshold as f32);
+    let runs = loud.chunk_by(|a, b| a.0 + 1 == b.0).filter(|run| run.len() >= shortest);
     let mut peaks: Vec<Peak> = runs.map(centre).collect();
     keep_strongest(&mut peaks, MOST_PEAKS, |peak| peak.strength.into());
     if settings.multipath > 0.0 {
@@ -117,7 +123,8 @@ mod tests {
     }
 
     fn bins(spoke: &Spoke, variant: Variant, settings: &Cen2018Settings) -> Vec<i32> {
-        let peaks = detect(spoke, 50.min(spoke.power.len())..spoke.power.len(), variant, settings);
+        let bins = 50.min(spoke.power.len())..spoke.power.len();
+        let peaks = detect(spoke, bins, variant, settings, true);
         peaks.iter().map(|peak| (peak.bin / 10.0).round() as i32 * 10).collect()
     }
 
@@ -145,6 +152,25 @@ mod tests {
         };
         assert_eq!(found(0.0), [500, 1000, 1500]);
         assert_eq!(found(0.1), [500, 1500]);
+    }
+
+    #[test]
+    fn noise_that_the_radar_cut_off_at_zero_gives_no_landmarks() {
+        let echoes = [(500.0, 90.0, 4.0), (1800.0, 90.0, 4.0)];
+        let (clipped, settings) = (spoke(3000, |_| 1.5, &echoes), Cen2018Settings::default());
+        assert!(detect(&clipped, 50..3000, Variant::Paper, &settings, false).len() > 20);
+        for variant in [Variant::Paper, Variant::Fast] {
+            assert_eq!(bins(&clipped, variant, &settings), [500, 1800]);
+        }
+    }
+
+    #[test]
+    fn zeros_after_the_last_bin_change_nothing() {
+        let short = spoke(800, |_| 40.0, &[(500.0, 90.0, 4.0)]);
+        let padded = Spoke::new(0, 0.0, 0.05, [&short.power[..], &[0; 3000]].concat());
+        for variant in [Variant::Paper, Variant::Fast] {
+            assert_eq!(bins(&padded, variant, &Default::default()), [500]);
+        }
     }
 
     #[test]

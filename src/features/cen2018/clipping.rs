@@ -1,0 +1,97 @@
+//! The noise of a spoke whose radar has cut the weakest bins to zero.
+//!
+//! Over a third of the bins in Oxford's and MulRan's scans are zero. What lies under the floor then
+//! understates the noise, and with a floor a little lower still, noise fills the scan with landmarks.
+
+use multiversion::multiversion;
+
+/// Gaussian noise has this standard deviation if its upper half has a median of one.
+const SIGMAS_A_MEDIAN: f32 = 1.48;
+/// The share of zeros from which a spoke counts as wholly clipped.
+const CLIPPED: f32 = 0.2;
+/// The share of the bins that whole noise puts above the floor. With fewer, more of them are echoes.
+const NOISY: f32 = 0.4;
+/// The share from which the bins that pass a gate are mostly noise, and how much of their height
+/// counts.
+const GATED: (f32, f32) = (0.1, 0.4);
+
+/// Some drivers fill a spoke with zeros beyond the radar's range.
+pub fn without_padding(power: &[u8]) -> &[u8] {
+    &power[..power.iter().rposition(|&level| level > 0).map_or(0, |last| last + 1)]
+}
+
+/// A standard deviation from the bins above the floor, to which `q` is relative. Zero if no bin is
+/// clipped, since those under the floor hold no echoes and then tell it better.
+pub fn noise(power: &[u8], q: &[i16]) -> f32 {
+    let share = |count: usize, full: f32| (count as f32 / q.len() as f32 / full).min(1.0);
+    let above = count_above(q, 0);
+    let median = level_that_leaves(q, above / 2);
+    // A radar either takes a level from every bin, or zeroes the bins under a gate.
+    let gate = level_that_leaves(q, above.saturating_sub(1)) - 1;
+    let lowered = f32::from(median - gate) * share(above, NOISY);
+    let gated = f32::from(median) * GATED.1 * share(above, GATED.0);
+    SIGMAS_A_MEDIAN * lowered.max(gated) * share(count_zeros(power), CLIPPED)
+}
+
+/// The lowest level, from one on, that at most `count` bins exceed.
+fn level_that_leaves(q: &[i16], count: usize) -> i16 {
+    // Doubling first, since the level is seldom high.
+    let mut high = 1;
+    while count_above(q, high) > count {
+        high *= 2;
+    }
+    let mut low = high / 2;
+    while high - low > 1 {
+        let middle = low.midpoint(high);
+        *(if count_above(q, middle) > count { &mut low } else { &mut high }) = middle;
+    }
+    high
+}
+
+#[multiversion(targets = "simd")]
+fn count_above(q: &[i16], level: i16) -> usize {
+    let mut count = 0;
+    for &q in q {
+        count += u16::from(q > level);
+    }
+    count.into()
+}
+
+#[multiversion(targets = "simd")]
+fn count_zeros(power: &[u8]) -> usize {
+    let mut count = 0;
+    for &level in power {
+        count += u16::from(level == 0);
+    }
+    count.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_distr::StandardNormal;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    /// Of noise with a standard deviation of 12 about `floor`.
+    fn measured(floor: u8) -> f32 {
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
+        let mut level = || f32::from(floor) + 12.0 * random.sample::<f32, _>(StandardNormal);
+        let power: Vec<u8> = (0..65_535).map(|_| level().round() as u8).collect();
+        let q: Vec<i16> = power.iter().map(|&level| i16::from(level) - i16::from(floor)).collect();
+        noise(&power, &q)
+    }
+
+    #[test]
+    fn clipped_noise_is_measured_and_whole_noise_is_left_alone() {
+        assert!([0, 3, 8].iter().all(|&floor| (measured(floor) - 12.0).abs() < 1.0));
+        assert_eq!(measured(100), 0.0);
+    }
+
+    #[test]
+    fn levels_are_those_of_a_sort() {
+        let q: Vec<i16> = (1..=255).rev().chain(-255..=0).collect();
+        assert!((0..255).all(|count| level_that_leaves(&q, count) == q[count]));
+    }
+}
