@@ -66,12 +66,24 @@ pub fn list(entries: Vec<PathBuf>, notes: &Notes) -> Vec<ImageFile> {
         let names = paths::listed_names(strays.iter().map(|file| &file.path));
         notes.add(format_args!("left out, as not named like the scans: {names}"));
     }
+    let numbers = |file: &ImageFile| -> Vec<Option<u64>> {
+        digit_runs(&paths::name(&file.path)).map(|run| run.parse().ok()).collect()
+    };
+    files.sort_by_cached_key(numbers);
+    // Where the last of several numbers starts again, it is no count and no time by itself.
+    if !files.iter().any(is_timed) && !files.is_sorted_by_key(|file| file.label) {
+        files.iter_mut().for_each(|file| file.label = Label::None);
+    }
     read_fractions(&mut files);
     files.sort_by_key(|file| file.label);
     files
 }
 
-/// Digits after whole seconds may be a decimal fraction, a count of nanoseconds with no leading
+fn digit_runs(name: &str) -> impl Iterator<Item = &str> {
+    name.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty())
+}
+
+/// Digits after whole seconds may be a decimal fraction, a count of ms, µs or ns with no leading
 /// zeros, or no time at all. The reading under which the radar turns clearly more evenly wins.
 fn read_fractions(files: &mut [ImageFile]) {
     let spread = |labels: &[Label]| {
@@ -80,25 +92,43 @@ fn read_fractions(files: &mut [ImageFile]) {
         times.sort_unstable();
         Some(unevenness(times.into_iter()))
     };
-    for width in [0, 9] {
+    if files.len() <= 4 || matches!(files[0].label, Label::Number(_)) {
+        return;
+    }
+    for width in [0, 3, 6, 9] {
         let reread = |file: &ImageFile| {
             let name = paths::name(&file.path);
-            let mut digits =
-                name.split(|c: char| !c.is_ascii_digit()).filter(|run| !run.is_empty());
-            let (whole, fraction) = (digits.find(|run| run.len() == 10)?, digits.next()?);
-            unix_time(&format!("{whole}.{fraction:0>width$}")).map(Label::Time)
+            let runs: Vec<_> = digit_runs(&name).collect();
+            let (whole, fraction) = seconds_and_fraction(&runs)?;
+            decimal_seconds(&format!("{whole}.{fraction:0>width$}")).map(Label::Time)
         };
         let Some(labels) = files.iter().map(reread).collect::<Option<Vec<_>>>() else { return };
         let before = spread(&files.iter().map(|file| file.label).collect::<Vec<_>>());
-        if files.len() > 4 && spread(&labels) < before.map(|before| 0.9 * before) {
+        if spread(&labels) < Some(0.9 * before.unwrap_or(f64::INFINITY)) {
             files.iter_mut().zip(labels).for_each(|(file, label)| file.label = label);
         }
     }
 }
 
-/// Least when times that span a given while are evenly spaced.
+/// Whole seconds as Unix time, a date and time, or a time of day, and the digits after them.
+fn seconds_and_fraction<'a>(runs: &[&'a str]) -> Option<(i64, &'a str)> {
+    let unix = |pair: &[&'a str]| {
+        Some((unix_time(pair[0]).filter(|_| pair[0].len() == 10)? / SECOND, pair[1]))
+    };
+    runs.windows(2).find_map(unix).or_else(|| {
+        let (fraction, whole) = runs.split_last()?;
+        let whole = whole.concat();
+        // Some day must be taken, and 2000's first is none that a recording has.
+        let dated = if whole.len() == 6 { format!("20000101{whole}") } else { whole };
+        Some((date_time(&dated).filter(|_| dated.len() == 14)? / SECOND, *fraction))
+    })
+}
+
+/// Zero when the times are evenly spaced.
 pub fn unevenness(times: impl Iterator<Item = i64> + Clone) -> f64 {
-    times.clone().zip(times.skip(1)).map(|(a, b)| seconds(b - a).powi(2)).sum()
+    let steps = times.clone().zip(times.skip(1)).map(|(a, b)| seconds(b - a));
+    let mean = steps.clone().sum::<f64>() / steps.clone().count().max(1) as f64;
+    steps.map(|step| (step - mean).powi(2)).sum()
 }
 
 impl Label {
@@ -139,21 +169,56 @@ fn date_time(digits: &str) -> Option<i64> {
 mod tests {
     use super::*;
 
+    const START: i64 = 1_547_131_017_050_000_000;
+
+    /// Of files that are listed last first.
+    fn labels(names: impl DoubleEndedIterator<Item = String>) -> Vec<Label> {
+        let paths = names.rev().map(|name| format!("{name}.png").into()).collect();
+        list(paths, &Notes::unlogged()).into_iter().map(|file| file.label).collect()
+    }
+
+    fn clock(seconds: i64, format: &str) -> String {
+        let time = chrono::DateTime::from_timestamp(seconds, 0).unwrap();
+        time.format(format).to_string()
+    }
+
     #[test]
-    fn seconds_and_nanoseconds_are_read_however_they_are_joined() {
-        let times: Vec<i64> =
-            (0..12).map(|index| 1_547_131_046_050_000_000 + index * 250_000_000).collect();
-        let names: [fn(i64, i64) -> String; 4] = [
-            |seconds, rest| format!("{seconds}.{rest:09}.png"),
-            |seconds, rest| format!("{seconds}_{rest:09}.png"),
-            |seconds, rest| format!("scan-{seconds}-{:03}.png", rest / 1_000_000),
-            |seconds, rest| format!("{seconds}.{rest}.png"),
+    fn seconds_and_their_fraction_are_read_however_they_are_joined() {
+        let names: [fn(i64, i64) -> String; 7] = [
+            |seconds, rest| format!("{seconds}.{rest:09}"),
+            |seconds, rest| format!("{seconds}_{rest:09}"),
+            |seconds, rest| format!("scan-{seconds}-{:03}", rest / 1_000_000),
+            |seconds, rest| format!("{seconds}.{rest}"),
+            |seconds, rest| format!("{seconds}_{}", rest / 1000),
+            |seconds, rest| format!("{seconds}_{}", rest / 1_000_000),
+            |seconds, rest| format!("{}_{}", clock(seconds, "%F_%H-%M-%S"), rest / 1_000_000),
         ];
-        for name in names {
-            let paths =
-                times.iter().map(|time| name(time / SECOND, time % SECOND).into()).collect();
-            let labels = list(paths, &Notes::unlogged()).into_iter().map(|file| file.label);
-            assert!(labels.eq(times.iter().copied().map(Label::Time)), "{}", name(1, 2));
+        for (name, step) in names.into_iter().flat_map(|n| [(n, SECOND / 4), (n, 5 * SECOND / 2)]) {
+            let times = (0..24).map(|index| START + index * step);
+            let found = labels(times.clone().map(|time| name(time / SECOND, time % SECOND)));
+            assert_eq!(found, times.map(Label::Time).collect::<Vec<_>>(), "{}", name(1, 2));
         }
+    }
+
+    #[test]
+    fn a_time_of_day_runs_on_into_the_next_minute() {
+        let times = (0..24).map(|index| START + index * SECOND / 4);
+        for format in ["%H%M%S_", "%H%M%S.", "scan %H-%M-%S-"] {
+            let name =
+                |time| format!("{}{:06}", clock(time / SECOND, format), time % SECOND / 1000);
+            let found = labels(times.clone().map(name));
+            let Label::Time(first) = found[0] else { panic!("{format}: {found:?}") };
+            let expected = times.clone().map(|time| Label::Time(time - START + first));
+            assert!(expected.eq(found), "{format}");
+        }
+    }
+
+    #[test]
+    fn a_count_that_starts_again_keeps_the_order_of_the_whole_name() {
+        let names: Vec<PathBuf> =
+            (0..24).map(|n| format!("lap{}_{}.png", n / 12, n % 12).into()).collect();
+        let files = list(names.iter().rev().cloned().collect(), &Notes::unlogged());
+        assert!(files.iter().all(|file| file.label == Label::None));
+        assert!(files.into_iter().map(|file| file.path).eq(names));
     }
 }
