@@ -28,11 +28,26 @@ const TIME_NAMES: [&str; 10] = [
 pub fn parse(text: &str) -> Result<Trajectory> {
     let table = Table::parse(text)?;
     table.check_widths()?;
-    let trajectory = by_header(&table).unwrap_or_else(|| by_width(&table))?;
+    let mut trajectory = by_header(&table).unwrap_or_else(|| by_width(&table))?;
+    let [x_unit, y_unit] = [X_NAMES, Y_NAMES].map(|names| metres(&table, &names));
+    for Stamped { pose, .. } in &mut trajectory.poses {
+        (pose.x, pose.y) = (pose.x * x_unit, pose.y * y_unit);
+    }
     if trajectory.poses.len() < 2 {
         bail!("it holds fewer than two poses, which is no trajectory");
     }
     Ok(trajectory)
+}
+
+/// In the unit that the title of a position's column gives.
+fn metres(table: &Table, names: &[&str]) -> f64 {
+    match table.column(names).and_then(|column| table.unit(column)) {
+        Some("mm") => 0.001,
+        Some("cm") => 0.01,
+        Some("km") => 1000.0,
+        Some("ft") => 0.3048,
+        _ => 1.0,
+    }
 }
 
 fn by_header(table: &Table) -> Option<Result<Trajectory>> {

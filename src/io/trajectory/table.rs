@@ -172,7 +172,7 @@ impl Separator {
 
 impl Name {
     fn new(title: &str) -> Self {
-        const UNITS: [(&str, &[&str]); 7] = [
+        const UNITS: [(&str, &[&str]); 11] = [
             ("s", &["s", "sec", "secs", "seconds"]),
             ("ms", &["ms", "msec", "milliseconds"]),
             ("us", &["us", "µs", "usec", "microseconds"]),
@@ -180,6 +180,10 @@ impl Name {
             ("deg", &["deg", "degrees", "°"]),
             ("rad", &["rad", "radians"]),
             ("m", &["m", "metres", "meters"]),
+            ("mm", &["mm", "millimetres", "millimeters"]),
+            ("cm", &["cm", "centimetres", "centimeters"]),
+            ("km", &["km", "kilometres", "kilometers"]),
+            ("ft", &["ft", "feet"]),
         ];
         let title = title.to_lowercase().replace("orientation.", "q").replace("rotation.", "q");
         let title = title.trim_end_matches('.').rsplit('.').next().unwrap_or(&title);
@@ -188,6 +192,10 @@ impl Name {
         let unit = UNITS.iter().find(|(_, ways)| words.last().is_some_and(|w| ways.contains(w)));
         if unit.is_some() && words.len() > 1 {
             words.pop();
+        }
+        // EuRoC's `p_RS_R_x` and `q_RS_w` name frames in the middle.
+        if let [kind @ ("p" | "q"), .., axis @ ("x" | "y" | "z" | "w")] = words[..] {
+            words = vec![kind, axis];
         }
         Self { quantity: words.concat(), unit: unit.map(|(unit, _)| *unit) }
     }

@@ -49,7 +49,11 @@ fn every_format_gives_ros_axes() {
                   1600000000250000,2,1,154,0,0,0,3.14,0,1.5707963268,0,0,0";
     let named = "y,x,time,yaw (deg)\n0,0,1600000000,0\n1,2,1600000000.25,90";
     let scalar_first = "t qw qx qy qz x y\n1600000000 1 0 0 0 0 0\n1600000000.25 .707 0 0 .707 2 1";
-    for text in [TUM, boreas, named, scalar_first] {
+    let other_units = "time,x [mm],y_cm,yaw_deg\n1600000000,0,0,0\n1600000000.25,2000,100,90";
+    let euroc = "#timestamp [ns],p_RS_R_x [m],p_RS_R_y [m],p_RS_R_z [m],\
+                 q_RS_w [],q_RS_x [],q_RS_y [],q_RS_z []\n\
+                 1600000000000000000,0,0,0,1,0,0,0\n1600000000250000000,2,1,0,.707,0,0,.707";
+    for text in [TUM, boreas, named, scalar_first, other_units, euroc] {
         assert_eq!(assert_is_the_corner(text), Kind::Poses);
     }
     assert_eq!(assert_is_the_corner(kitti), Kind::Untimed);
