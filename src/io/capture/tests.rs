@@ -94,3 +94,26 @@ fn a_cut_capture_gives_all_up_to_the_cut_and_a_foreign_one_is_refused() {
     let refusal = read(&pcap(&[(8, vec![7; 900])]), "").unwrap_err();
     assert!(refusal.to_string().contains("no spokes of a Navico"));
 }
+
+#[test]
+fn a_pcapng_clock_may_count_in_powers_of_two() {
+    let legacy = pcap(&[(8, datagram(0, 2, 0))]);
+    let mut frame = legacy[40..].to_vec();
+    let length = frame.len() as u32;
+    frame.resize(frame.len().next_multiple_of(4), 0);
+    let block = |kind: u32, words: &[u32], data: &[u8]| {
+        let size = (12 + 4 * words.len() + data.len()) as u32;
+        let head = [&[kind, size], words].concat().into_iter().flat_map(u32::to_le_bytes);
+        head.chain(data.iter().copied()).chain(size.to_le_bytes()).collect::<Vec<_>>()
+    };
+    for (resolution, ticks_a_second) in [(9, 1_000_000_000), (0x80 | 20, 1 << 20)] {
+        let ticks: u64 = 1_700_000_000 * ticks_a_second;
+        let blocks = [
+            block(0x0a0d_0d0a, &[0x1a2b_3c4d, 1, u32::MAX, u32::MAX], &[]),
+            block(1, &[1, 65_535, 0x0001_0009, resolution, 0], &[]),
+            block(6, &[0, (ticks >> 32) as u32, ticks as u32, length, length], &frame),
+        ];
+        let spokes = read(&blocks.concat(), "").unwrap().0;
+        assert!(spokes.len() == 4 && spokes == read(&legacy, "").unwrap().0);
+    }
+}

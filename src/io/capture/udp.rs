@@ -60,7 +60,10 @@ impl Datagrams {
                 return None;
             }
             PcapBlockOwned::NG(Block::InterfaceDescription(described)) => {
-                let ticks_per_second = described.ts_resolution().unwrap_or(1_000_000);
+                // The parser's own `ts_resolution` refuses every power of two.
+                let base: u64 = if described.if_tsresol & 0x80 == 0 { 10 } else { 2 };
+                let power = (described.if_tsresol & 0x7f).into();
+                let ticks_per_second = base.checked_pow(power).unwrap_or(1_000_000);
                 self.interfaces.push(Interface { link: described.linktype, ticks_per_second });
                 self.interfaces.truncate(MAX_INTERFACES);
                 return None;
