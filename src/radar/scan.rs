@@ -6,7 +6,10 @@ use std::sync::{Arc, OnceLock};
 
 use super::{Chirp, Echo, MAX_SCAN_BYTES, MAX_SPOKES, Spoke};
 use crate::error::{Result, bail};
-use crate::geometry::{Vec2, median, seconds, wrap_angle};
+use crate::geometry::{Vec2, median, nanoseconds, seconds, wrap_angle};
+
+/// Turns by which the first and last spokes may misplace a scan's middle before the rest outvote them.
+const MOST_STAMP_ERROR: f64 = 0.05;
 
 /// A detection within one spoke.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -77,19 +80,27 @@ impl Scan {
         if bins > MAX_SCAN_BYTES {
             bail!("a scan has {bins} bins in all; the limit is {MAX_SCAN_BYTES}");
         }
-        let stamp = beams[0].time.midpoint(beams[beams.len() - 1].time);
+        let mut stamp = beams[0].time.midpoint(beams[beams.len() - 1].time);
 
         // Drivers stamp spokes in bursts (Oxford's are up to 4 ms off), but an antenna turns
         // evenly, so a straight line through time against angle is nearer the truth.
         let swept = swept_angles(&beams);
         let middle = swept[swept.len() - 1] / 2.0;
         let mean = swept.iter().sum::<f64>() / swept.len() as f64;
-        let (mut moment, mut spread) = (0.0, 0.0);
+        let (mut moment, mut spread, mut total) = (0.0, 0.0, 0.0);
         for (angle, beam) in swept.iter().zip(&beams) {
             moment += (angle - mean) * seconds(beam.time - stamp);
             spread += (angle - mean).powi(2);
+            total += seconds(beam.time - stamp);
         }
         let seconds_per_radian = if spread > 0.0 { (moment / spread).max(0.0) } else { 0.0 };
+        // One wild time at either end would otherwise pass for a change of speed.
+        let error = total / beams.len() as f64 + (middle - mean) * seconds_per_radian;
+        if seconds_per_radian > 0.0 && error.abs() > MOST_STAMP_ERROR * seconds_per_radian * TAU {
+            let times = || beams.iter().map(|beam| beam.time);
+            let fitted = stamp.saturating_add(nanoseconds(error));
+            stamp = fitted.clamp(times().min().unwrap_or(stamp), times().max().unwrap_or(stamp));
+        }
         let delays = swept.iter().map(|angle| (angle - middle) * seconds_per_radian).collect();
         Ok(Self { stamp, period: seconds_per_radian * TAU, beams, delays })
     }
@@ -167,6 +178,18 @@ mod tests {
         assert!((scan.period - 0.25).abs() < 1e-3, "{}", scan.period);
         assert!((scan.delays[1] - scan.delays[0] - 625e-6).abs() < 1e-6);
         assert!((scan.delays[0] + scan.delays[159]).abs() < 1e-12);
+    }
+
+    #[test]
+    fn one_wild_time_at_an_end_does_not_move_the_stamp() {
+        for (wild, error) in [(0, -350_000_000), (399, 100_000_000)] {
+            let spoke = |index: i64| {
+                let time = 1_000_000_000 + index * 625_000 + if index == wild { error } else { 0 };
+                Spoke::new(time, -TAU * index as f64 / 400.0, 0.1, vec![0; 4])
+            };
+            let scan = Scan::from_spokes((0..400).map(spoke).collect()).unwrap();
+            assert!((scan.stamp - 1_124_687_500).abs() < 1_000_000, "{}", scan.stamp);
+        }
     }
 
     #[test]
