@@ -72,7 +72,10 @@ pub fn losses(counts: &Counts, skipped: u64) -> Vec<String> {
         (skipped, "unreadable scans or packets, skipped"),
         (counts.packets.lost, "spokes missing from their scans"),
         (counts.packets.discarded, "spokes discarded as repeated, late or wrongly stamped"),
-        (counts.packets.partial_scans, "turns that are missing, or have too few spokes to use"),
+        (
+            counts.packets.partial_scans,
+            "turns missing or too incomplete to use, as the first and last often are",
+        ),
         (counts.stale_scans, "scans no later than the one before, skipped"),
     ]
     .iter()

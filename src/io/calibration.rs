@@ -95,7 +95,7 @@ impl Calibration {
     }
 }
 
-/// Checks a guessed encoder size. If counts stop short of a whole turn, either a sector is masked,
+/// Checks an encoder size that the user did not give. If counts stop short of a whole turn, either a sector is masked,
 /// and then time passes while the antenna crosses it, or the encoder has fewer counts.
 #[derive(Default)]
 pub struct EncoderCheck {
@@ -115,7 +115,7 @@ impl EncoderCheck {
         match self.shortfall.filter(|_| !self.is_confirmed) {
             None => Ok(spokes),
             Some(share) => bail!(
-                "the encoder has neither 5,600 nor 16,000 counts a turn, but about {:.0} % of one of them: set `input.encoder_size`",
+                "a turn has only about {:.0} % of the encoder counts expected (the configuration's, or else 5,600 or 16,000): set `input.encoder_size`",
                 100.0 * share
             ),
         }
@@ -128,9 +128,12 @@ impl EncoderCheck {
             return;
         }
         self.ends = Some([now; 2]);
-        self.is_confirmed |= last.0 > 0.97;
+        self.is_confirmed |= last.0 > 0.99;
         let (swept, since) = (last.0 - first.0, |a: i64, b: i64| a.saturating_sub(b) as f64);
-        let whole = last.0 - now.0 + swept * since(now.1, last.1) / since(last.1, first.1);
-        self.shortfall = Some(whole).filter(|whole| swept > 0.02 && (0.0..0.95).contains(whole));
+        let crossed = swept * since(now.1, last.1) / since(last.1, first.1);
+        let whole = last.0 - now.0 + crossed;
+        // Stamps jitter, so a small shortfall counts only if the gap took next to no time.
+        let least = if 4.0 * crossed < 1.0 - whole { 0.985 } else { 0.95 };
+        self.shortfall = Some(whole).filter(|whole| swept > 0.02 && (0.0..least).contains(whole));
     }
 }

@@ -12,6 +12,7 @@ pub mod frames;
 pub mod fuzzing;
 pub mod messages;
 mod notes;
+mod own_settings;
 mod paths;
 mod polar;
 mod recognise;
@@ -32,6 +33,10 @@ use crate::radar::Spoke;
 
 /// Where settings that a recording implies are said to come from.
 const IMPLIED: &str = "the input";
+/// Nanoseconds. No land radar turns this slowly.
+const MARINE_PERIOD: i64 = 1_000_000_000;
+const TAKEN_FOR_MARINE: &str =
+    "the images are over a second apart: taking the radar for a marine one (`preset`)";
 
 /// An opened recording.
 pub struct Input {

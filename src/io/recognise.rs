@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use super::bag::{self, Bag};
 use super::capture::{self, Capture};
 use super::folder::{self, Folder};
+use super::own_settings::InFolder;
 use super::{Notes, Recording, paths};
 use crate::error::{Context, Result, bail};
 
 /// How far below a dataset's root a sequence is looked for.
 const DEPTH: usize = 3;
-const EXPECTED: &str = "expected a ROS bag (.mcap, .db3, .bag or its folder), a Navico capture (.pcap, .pcapng), a dataset's sequence, or a folder of polar images";
+const EXPECTED: &str = "expected a ROS bag (.mcap, .db3, .bag or its folder), a Navico capture (.pcap, .pcapng), a dataset's sequence, or a folder of polar images (PNG, BMP or JPEG)";
 
 pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
     if !path.metadata().in_file(path)?.is_dir() {
@@ -23,9 +24,11 @@ pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
             let held = paths::listed_names(&paths::entries(path)?);
             bail!("{}: no recording here, only {held}; {EXPECTED}", path.display())
         }
-        [only] if only.is_dir() && is_bag(only) => Ok(Box::new(Bag::find(only, notes)?)),
+        [only] if only.is_dir() && is_bag(only) => {
+            Ok(InFolder::boxed(only, Box::new(Bag::find(only, notes)?)))
+        }
         [only] if only.is_dir() => Ok(Box::new(Folder::find(only, notes)?)),
-        [only] => file(only, notes),
+        [only] => Ok(InFolder::boxed(paths::folder_of(only), file(only, notes)?)),
         several => bail!(
             "{} holds {} recordings; name one of {}",
             path.display(),
@@ -37,7 +40,9 @@ pub fn recognise(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
 
 fn file(path: &Path, notes: &Notes) -> Result<Box<dyn Recording>> {
     let head = paths::head(path).in_file(path)?;
-    Ok(if bag::starts_one(&head) || paths::name(path) == "metadata.yaml" {
+    Ok(if paths::name(path) == "metadata.yaml" {
+        InFolder::boxed(paths::folder_of(path), Box::new(Bag::find(path, notes)?))
+    } else if bag::starts_one(&head) {
         Box::new(Bag::find(path, notes)?)
     } else if capture::starts_one(&head) {
         Box::new(Capture::new(path, notes)?)

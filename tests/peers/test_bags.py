@@ -122,6 +122,32 @@ def test_plain_images_with_no_first_azimuth_differ_by_that_angle_alone(run, turn
     assert "input.first_azimuth" in result.log
 
 
+def test_slow_plain_images_are_a_marine_radars(run, turns, tmp_path):
+    start = turns[0].times[0]
+    slow = [replace(turn, times=start + 10 * (turn.times - start)) for turn in turns[:3]]
+    bag = bags.write(tmp_path / "bag", bags.images(slow))
+    for settings, estimator in (((), "klt"), (("preset=oxford",), "surfel")):
+        log = run(bag, BIN_SIZE, *settings).log
+        assert f"estimator: {estimator}" in (tmp_path / "out/config.yaml").read_text()
+        assert ("marine" in log) == (estimator == "klt")
+
+
+def test_a_bags_folder_holds_its_own_settings_and_its_results(run, turns, folder, tmp_path):
+    bag = bags.write(tmp_path / "bag", bags.navtech_4(turns))
+    (bag / "metadata.yaml").unlink()
+    (bag / "radar_odom.yml").write_text("input.clockwise: false")
+    for _ in range(2):
+        mirrored = Run(bag, bag, flags=["--bag"])
+        assert_allclose(mirrored.poses * [1, -1, -1], folder.poses, atol=0.1)
+    run(bag, "input.clockwise=true").follows(folder)
+
+
+def test_one_scan_among_refused_ones_is_a_failure(run, turns):
+    short = [replace(turn, encoders=turn.encoders // 2) for turn in turns]
+    result = run(bags.b_scans(short), BIN_SIZE)
+    assert not result.succeeded and "input.encoder_size" in result.log
+
+
 def test_halo_sectors(run, turns, folder):
     run(bags.halo_sectors(turns), "preset=oxford").follows(folder, 0.05)
 

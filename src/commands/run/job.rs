@@ -99,6 +99,12 @@ impl Job<'_> {
         let doubts = summary.score.iter().flat_map(|score| &score.warnings);
         summary.warnings.iter().chain(doubts).for_each(|warning| tracing::warn!("{warning}"));
         tracing::info!("wrote {}", folder.join(REPORT).display());
+        if journal.entries.len() < 2 && skipped > 0 {
+            bail!(
+                "{}: all but one scan was skipped, so no motion was measured",
+                self.input.display()
+            );
+        }
         if let (Some(file), Err(_)) = (self.truth, comparison) {
             bail!("{}: this truth gives no score; the run itself is complete", file.display());
         }

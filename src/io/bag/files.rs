@@ -21,8 +21,11 @@ pub struct Listing {
     pub contents: Option<Contents>,
 }
 
+/// False for the odometry that a run has written beside its recording.
 pub fn is_named_as_one(path: &Path) -> bool {
-    !path.is_dir() && stem(path).is_some()
+    let is_a_result =
+        paths::name(path) == "odometry.mcap" && path.with_file_name("scans.csv").exists();
+    !path.is_dir() && stem(path).is_some() && !is_a_result
 }
 
 /// The name without the endings that bags have.

@@ -22,10 +22,13 @@ use self::storage::{Contents, Message, Storage};
 use super::calibration::Calibration;
 use super::driver::{self, Decoder, Kind, SUPPORTED_TYPES, Topic};
 use super::frames::{self, FrameTree};
-use super::{Event, IMPLIED, Input, Notes, Recording, chosen_topic, is_default_topic, paths};
-use crate::config::{Overrides, Settings};
+use super::{
+    Event, IMPLIED, Input, MARINE_PERIOD, Notes, Recording, TAKEN_FOR_MARINE, chosen_topic,
+    is_default_topic, median, paths,
+};
+use crate::config::{Overrides, Preset, Settings};
 use crate::error::{Context, Result, bail};
-use crate::geometry::seconds;
+use crate::geometry::{nanoseconds, seconds};
 use crate::odometry::{Mount, Workers};
 
 /// Enough for a configuration that is sent every few turns, and a few turns of packets before it.
@@ -62,8 +65,9 @@ impl Bag {
                 self.contents[topic].is_some() || self.first_message(topic).is_some()
             });
         }
-        let is_radar =
-            |first: Message| driver::may_be_a_scan(first.encoding, &first.data, radars.is_empty());
+        let is_radar = |first: Message| {
+            driver::check_is_a_scan(first.encoding, &first.data, radars.is_empty()).is_ok()
+        };
         images.retain(|topic| self.first_message(topic).is_some_and(is_radar));
         [radars, images].concat()
     }
@@ -81,7 +85,7 @@ impl Bag {
             }
         }
         match self.candidates()[..] {
-            [] => self.refuse("the bag has no spinning radar"),
+            [] => self.refuse(&format!("the bag has no spinning radar{}", self.refused_images())),
             [only] => Ok(only),
             ref several => bail!(
                 "the bag has {} radar topics; set `input.topic` to one of {}",
@@ -91,6 +95,31 @@ impl Bag {
                 )
             ),
         }
+    }
+
+    /// Why each topic of images is not taken for a radar.
+    fn refused_images(&self) -> String {
+        let images = self.contents.keys().filter(|topic| topic.kind() == Some(Kind::Image));
+        let cause = |topic: &Topic| {
+            let first = self.first_message(topic)?;
+            let cause = driver::check_is_a_scan(first.encoding, &first.data, true).err()?;
+            Some(format!(".\n{}: {cause}", topic.name))
+        };
+        images.filter_map(cause).collect()
+    }
+
+    /// The preset that the radar's type or, for plain images, their rate implies.
+    fn preset(&self, radar: &Topic, kind: Kind, period: Option<f64>) -> Option<Preset> {
+        if kind != Kind::Image {
+            return kind.preset();
+        }
+        let first = self.storage.messages(vec![radar.clone()]).take(4);
+        let stamps: Vec<_> = first
+            .filter_map(|image| driver::stamp_of_image(image.encoding, &image.data).ok())
+            .collect();
+        let step = median(stamps.windows(2).map(|pair| pair[1].saturating_sub(pair[0])));
+        let is_slow = period.map(nanoseconds).or(step)? > MARINE_PERIOD;
+        is_slow.then_some(Preset::Marine).inspect(|_| self.notes.add(TAKEN_FOR_MARINE))
     }
 
     fn refuse<T>(&self, cause: &str) -> Result<T> {
@@ -186,7 +215,12 @@ impl Recording for Bag {
         let radar = self.choose(user)?;
         let kind = radar.kind().unwrap_or(Kind::Image);
         let mut implied = Overrides::default();
-        kind.preset().into_iter().for_each(|preset| implied.set("preset", preset.name(), IMPLIED));
+        let period = Settings::resolve(&implied, user)?.input.period;
+        if !user.sets("preset")
+            && let Some(preset) = self.preset(radar, kind, period)
+        {
+            implied.set("preset", preset.name(), IMPLIED);
+        }
         let mut settings = Settings::resolve(&implied, user)?;
         settings.input.topic = radar.name.clone();
 

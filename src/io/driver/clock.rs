@@ -21,6 +21,7 @@ pub struct Clock {
     notes: Notes,
     /// The latest radar time, and the host's when it first showed.
     last: Option<(i64, i64)>,
+    has_run: bool,
     stopped: bool,
     offset: i64,
     /// Where `offset` is heading.
@@ -37,6 +38,7 @@ impl Clock {
         Self {
             notes,
             last: None,
+            has_run: false,
             stopped: false,
             offset: 0,
             target: 0,
@@ -57,7 +59,9 @@ impl Clock {
             self.anchor(host, difference);
             return radar + self.offset;
         };
-        if radar == last_radar && !self.stopped && host - last_host > STOPPED {
+        // One that has only ever shown a whole second need not be waited for.
+        let patience = if self.has_run || radar % SECOND != 0 { STOPPED } else { 0 };
+        if radar == last_radar && !self.stopped && host - last_host > patience {
             self.notes.add("the radar's clock is not running: using header.stamp instead");
             self.stopped = true;
         }
@@ -65,7 +69,7 @@ impl Clock {
             return host;
         }
         if radar != last_radar {
-            self.last = Some((radar, host));
+            (self.last, self.has_run) = (Some((radar, host)), true);
         }
         let (elapsed, host_elapsed) = (radar - last_radar, host - last_host);
         let agrees = difference.abs_diff(self.offset) <= STEP as u64;
@@ -156,6 +160,7 @@ mod tests {
 
     #[test]
     fn a_stopped_clock_gives_way_to_the_stamps() {
-        assert_eq!(errors(400, |_| 12 * SECOND, |time| time)[200..], [0; 200]);
+        assert_eq!(errors(400, |_| 12 * SECOND + 5, |time| time)[200..], [0; 200]);
+        assert_eq!(errors(400, |time| time - time % SECOND, |time| time), [0; 400]);
     }
 }

@@ -107,6 +107,7 @@ impl FftStream {
         encoder_size: u32,
         radar: &Radar,
     ) -> Result<Spoke> {
+        radar.check_mode(packet.power.len())?;
         self.check_length(packet.power.len(), radar)?;
         let azimuth = radar.calibration.azimuth(packet.encoder, encoder_size)?;
         let spokes = radar.configuration.map_or(USUAL_SPOKES, |known| known.spokes.into());
@@ -127,7 +128,7 @@ impl FftStream {
                 bail!("its length is {length} bins, where the radar's spokes have {expected}");
             }
             radar.notes.add(format_args!(
-                "the packets keep having {length} bins, not {expected}: assuming that they are cut at the far end"
+                "the packets keep having {length} bins, not {expected}: assuming that they are cut at the far end; if the range mode has changed, set `sensor.range_resolution`"
             ));
         }
         (self.usual_length, self.odd_length) = (Some(length), (0, 0));

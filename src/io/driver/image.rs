@@ -120,13 +120,12 @@ impl ImageStream {
         let unshifted = shifted.map(|known| picture.starting_at(known.row_offset.into()));
         let picture = unshifted.as_ref().unwrap_or(picture);
         let spokes = match timing {
-            Timing::Rows(headers, first_bin) => picture.described_spokes(
-                headers,
-                *first_bin,
-                scale,
-                radar.encoder_size(),
-                calibration,
-            ),
+            &Timing::Rows(ref headers, first_bin) => {
+                let size = radar.encoder_size();
+                radar.check_mode(picture.columns.saturating_sub(first_bin)).and_then(|()| {
+                    picture.described_spokes(headers, first_bin, scale, size, calibration)
+                })
+            }
             &Timing::Stamp(time, place) => {
                 let assumed = || {
                     radar.notes.add("the images' stamps do not tell how long a turn takes: assuming 0.25 s (`input.period`)");
@@ -156,15 +155,23 @@ impl ImageStream {
     }
 }
 
-/// False for a camera's picture: one in colour or of depths and, unless the image `is_alone` with
+/// Refuses a camera's picture: one in colour or of depths and, unless the image `is_alone` with
 /// no other radar to choose, one that is not far longer than it is wide.
-pub fn may_be_a_scan(encoding: Encoding, bytes: &[u8], is_alone: bool) -> bool {
+pub fn check_is_a_scan(encoding: Encoding, bytes: &[u8], is_alone: bool) -> Result<()> {
     match Reader::new(encoding, bytes).and_then(|mut reader| read_image(&mut reader)) {
         Ok((_, Picture { rows, columns, .. })) => {
-            is_alone || rows.max(columns) > 4 * rows.min(columns)
+            if !is_alone && rows.max(columns) <= 4 * rows.min(columns) {
+                bail!("it has the shape of a camera's picture");
+            }
+            Ok(())
         }
-        Err(fault) => is_alone && !fault.to_string().contains(NOT_A_SCAN),
+        Err(fault) if is_alone && !fault.to_string().contains(NOT_A_SCAN) => Ok(()),
+        Err(fault) => Err(fault),
     }
+}
+
+pub fn stamp_of_image(encoding: Encoding, bytes: &[u8]) -> Result<i64> {
+    Ok(Reader::new(encoding, bytes)?.header()?.stamp)
 }
 
 /// Tells an `Image` from a `RadarBScanMsg`, which starts with one.

@@ -9,7 +9,7 @@ mod sector;
 mod tests;
 mod topics;
 
-pub use image::{is_only_an_image, may_be_a_scan};
+pub use image::{check_is_a_scan, is_only_an_image, stamp_of_image};
 pub use topics::{Kind, SUPPORTED_TYPES, Topic, configuration_topic};
 
 use self::clock::Clock;
@@ -22,7 +22,7 @@ pub use super::wire::Encoding;
 use super::wire::{Header, Reader};
 use super::{Event, Notes};
 use crate::config::Settings;
-use crate::error::{Context, Result};
+use crate::error::{Context, Result, bail};
 use crate::radar::{Chirp, Spoke};
 
 const NO_CONFIGURATION: &str = "the radar's configuration message; `sensor.range_resolution` (metres a bin) and `input.encoder_size` (counts a turn) stand in for it";
@@ -176,9 +176,21 @@ impl Radar {
         self.configuration.is_some() || self.calibration.input.encoder_size.is_some()
     }
 
-    /// Refuses spokes whose azimuths rest on a wrong guess at the encoder's size.
+    /// Refuses spokes whose azimuths rest on a wrong encoder size, guessed or configured.
     fn admit(&mut self, spokes: Vec<Spoke>) -> Result<Vec<Spoke>> {
-        if self.knows_encoder_size() { Ok(spokes) } else { self.encoder.admit(spokes) }
+        let is_given = self.calibration.input.encoder_size.is_some();
+        if is_given { Ok(spokes) } else { self.encoder.admit(spokes) }
+    }
+
+    /// Spokes may be cut short, but longer ones are of another range mode, with other bins.
+    fn check_mode(&self, bins: usize) -> Result<()> {
+        let configured = self.configuration.map_or(0, |known| usize::from(known.bins));
+        if (1..bins).contains(&configured) && self.calibration.resolution.is_none() {
+            bail!(
+                "its {bins} bins are more than the configuration's {configured}, so its bin size is unknown; set `sensor.range_resolution`"
+            );
+        }
+        Ok(())
     }
 
     fn encoder_size(&self) -> Option<u32> {

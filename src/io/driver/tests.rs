@@ -130,6 +130,31 @@ fn an_unusual_encoder_is_refused_but_a_masked_sector_is_not() {
 }
 
 #[test]
+fn a_configuration_that_the_packets_contradict_is_not_believed() {
+    let mut fewer_counts = Bench::new("");
+    fewer_counts.send(Kind::Configuration, &configuration(438.0, 8, [1.0, 0.0]));
+    assert_eq!(fewer_counts.send_packets(0..1200, 5).spokes.len(), 400);
+    assert!(fewer_counts.refusals[0].contains("input.encoder_size"));
+
+    for (yaml, spokes) in [("", 0), ("sensor.range_resolution: 0.1", 69)] {
+        let mut more_bins = Bench::new(yaml);
+        more_bins.send(Kind::Configuration, &configuration(438.0, 4, [1.0, 0.0]));
+        assert_eq!(more_bins.send_packets(0..100, 14).spokes.len(), spokes);
+        assert_eq!(more_bins.refusals[0].contains("sensor.range_resolution"), spokes == 0);
+    }
+}
+
+#[test]
+fn an_encoder_a_little_short_of_the_usual_is_refused() {
+    let mut bench = Bench::new("sensor.range_resolution: 0.1");
+    for index in 0..1200 {
+        bench
+            .send(Kind::Fft, &packet(START + index * 625_000, (index % 400 * 27 / 2) as u16, &[9]));
+    }
+    assert!(bench.spokes.is_empty() && bench.refusals[0].contains("96 %"));
+}
+
+#[test]
 fn a_bad_packet_is_refused_with_its_cause_and_the_stream_goes_on() {
     let mut bench = Bench::new("");
     bench.send(Kind::Configuration, &configuration(438.0, 8, [0.0, 0.0]));

@@ -19,9 +19,12 @@ use self::scans::{Form, ScanReader, Shape};
 use super::calibration::{Calibration, EncoderCheck};
 use super::polar::Turn;
 use super::trajectory::TRUTH_FILES;
-use super::{Event, IMPLIED, Input, Notes, Recording, paths, text};
+use super::{
+    Event, IMPLIED, Input, MARINE_PERIOD, Notes, Recording, TAKEN_FOR_MARINE, own_settings, paths,
+};
 use crate::config::{Overrides, Preset, Settings};
 use crate::error::{Context, Error, Result, bail};
+use crate::geometry::nanoseconds;
 use crate::odometry::Workers;
 
 /// Where a sequence keeps its scans, the most informative form first.
@@ -35,10 +38,6 @@ const IMAGE_FOLDERS: [&str; 8] = [
     "navtech_polar",
     "radar",
 ];
-/// Settings that a folder carries for itself.
-const OWN_SETTINGS: &str = "radar_odom.yaml";
-/// Nanoseconds. No land radar turns this slowly.
-const MARINE_PERIOD: i64 = 1_000_000_000;
 
 /// Whether a folder of this name is a part of a sequence, and not one.
 pub fn is_inner(name: &str) -> bool {
@@ -102,16 +101,21 @@ impl Folder {
     }
 
     /// The user's settings, over the folder's own, over what the dataset is known to need.
-    fn settings(&self, user: &Overrides, is_marine: bool) -> Result<Settings> {
-        let mut own = Overrides::default();
-        if let Some(file) = paths::child(&self.sequence, OWN_SETTINGS) {
-            tracing::info!("reading the folder's own settings, {}", file.display());
-            own.add_yaml(&text::read(&file)?, &file.display().to_string())?;
+    /// `step` is the usual time from one name to the next.
+    fn settings(&self, user: &Overrides, step: Option<i64>) -> Result<Settings> {
+        let own = own_settings::read(&self.sequence)?;
+        let stated = Settings::resolve(&own, user)?;
+        let given = stated.sensor().fallback_range_resolution;
+        let period = stated.input.period.map(nanoseconds).or(step);
+        let is_slow = self.shape.form == Form::Plain
+            && self.dataset.is_none()
+            && period.is_some_and(|period| period > MARINE_PERIOD);
+        if is_slow && !own.sets("preset") && !user.sets("preset") {
+            self.notes.add(TAKEN_FOR_MARINE);
         }
-        let given = Settings::resolve(&own, user)?.sensor().fallback_range_resolution;
 
         let mut implied = Overrides::default();
-        if is_marine {
+        if is_slow || self.shape.form == Form::Maritime {
             implied.set("preset", Preset::Marine.name(), IMPLIED);
         }
         if self.shape.form == Form::Maritime {
@@ -163,24 +167,14 @@ impl Recording for Folder {
             Form::Maritime => "a text file of times and angles beside each",
             Form::Plain => "plain",
         };
-        let own = paths::child(&self.sequence, OWN_SETTINGS)
-            .map(|_| format!("; settings in {OWN_SETTINGS}"));
-        let (count, own) = (self.files.len(), own.unwrap_or_default());
+        let (count, own) = (self.files.len(), own_settings::mention(&self.sequence));
         format!("{dataset}polar images, {count} of {rows} x {columns}, {form}{own}")
     }
 
     fn open(&self, user: &Overrides, workers: &Workers) -> Result<Input> {
         let form = self.shape.form;
         let named = times::in_names(&self.files, self.dataset, &self.sequence, &self.notes)?;
-        let is_slow = form == Form::Plain
-            && self.dataset.is_none()
-            && times::usual_step(&named).is_some_and(|step| step > MARINE_PERIOD);
-        let settings = self.settings(user, is_slow || form == Form::Maritime)?;
-        if is_slow && settings.preset == Some(Preset::Marine) {
-            self.notes.add(
-                "the images are over a second apart: taking the radar for a marine one (`preset`)",
-            );
-        }
+        let settings = self.settings(user, times::usual_step(&named))?;
         let reader =
             Arc::new(ScanReader::new(self.shape, Calibration::new(&settings), &self.notes)?);
         let place = self.dataset.map_or(0.0, Dataset::stamp_place);

@@ -200,8 +200,9 @@ fn plain_images_follow_the_settings_and_need_a_time() {
     assert_eq!(input.settings.preset, Some(Preset::Marine));
 
     assert!(refusal(tree.at("counted"), yaml).contains("input.period"));
-    let turns =
-        read(tree.at("counted"), "{sensor.range_resolution: 4, input.period: 2}").unwrap().turns;
+    let Read { turns, input, .. } =
+        read(tree.at("counted"), "{sensor.range_resolution: 4, input.period: 2}").unwrap();
+    assert_eq!(input.settings.preset, Some(Preset::Marine));
     assert_eq!((turns[2].len(), turns[2][0].time), (250, 4 * SECOND));
 }
 

@@ -131,7 +131,7 @@ fn an_input_without_a_whole_turn_is_an_error_and_writes_nothing() {
     let out = parent.path().join("out");
     let message = refused(&[&"run", &saved(&parent, "cut.pcap", start), &"--out", &out]);
     assert!(
-        message.contains("no scan came out") && message.contains("too few spokes"),
+        message.contains("no scan came out") && message.contains("too incomplete"),
         "{message}"
     );
     assert!(!out.exists());
