@@ -119,14 +119,14 @@ impl ImageStream {
             .filter(|known| known.row_offset > 0 && usize::from(known.spokes) == picture.rows);
         let unshifted = shifted.map(|known| picture.starting_at(known.row_offset.into()));
         let picture = unshifted.as_ref().unwrap_or(picture);
-        let spokes = match timing {
-            &Timing::Rows(ref headers, first_bin) => {
+        let spokes = match *timing {
+            Timing::Rows(ref headers, first_bin) => {
                 let size = radar.encoder_size();
                 radar.check_mode(picture.columns.saturating_sub(first_bin)).and_then(|()| {
                     picture.described_spokes(headers, first_bin, scale, size, calibration)
                 })
             }
-            &Timing::Stamp(time, place) => {
+            Timing::Stamp(time, place) => {
                 let assumed = || {
                     radar.notes.add("the images' stamps do not tell how long a turn takes: assuming 0.25 s (`input.period`)");
                     NAVTECH_PERIOD
