@@ -3,13 +3,15 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use chrono::NaiveDateTime;
+use chrono::{DateTime, NaiveDateTime};
 
-use crate::geometry::seconds;
+use crate::geometry::{median, seconds};
 use crate::io::{Notes, paths, text};
 
 const EXTENSIONS: [&str; 4] = ["png", "bmp", "jpg", "jpeg"];
 const SECOND: i64 = 1_000_000_000;
+/// The day that a time of day is given: one that no recording has.
+const UNDATED: &str = "20000101";
 
 /// What a file's name says.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -76,6 +78,11 @@ pub fn list(entries: Vec<PathBuf>, notes: &Notes) -> Vec<ImageFile> {
     }
     read_fractions(&mut files);
     files.sort_by_key(|file| file.label);
+    if let Some(&ImageFile { label: Label::Time(time), .. }) = files.first()
+        && DateTime::from_timestamp_nanos(time).date_naive().to_string().replace('-', "") == UNDATED
+    {
+        notes.add("the files' names are no dates: taking them for a time of day and a fraction");
+    }
     files
 }
 
@@ -118,17 +125,17 @@ fn seconds_and_fraction<'a>(runs: &[&'a str]) -> Option<(i64, &'a str)> {
     runs.windows(2).find_map(unix).or_else(|| {
         let (fraction, whole) = runs.split_last()?;
         let whole = whole.concat();
-        // Some day must be taken, and 2000's first is none that a recording has.
-        let dated = if whole.len() == 6 { format!("20000101{whole}") } else { whole };
+        let dated = if whole.len() == 6 { format!("{UNDATED}{whole}") } else { whole };
         Some((date_time(&dated).filter(|_| dated.len() == 14)? / SECOND, *fraction))
     })
 }
 
-/// Zero when the times are evenly spaced.
+/// Zero when the times are evenly spaced. A long gap counts no more than any other wrong step.
 pub fn unevenness(times: impl Iterator<Item = i64> + Clone) -> f64 {
     let steps = times.clone().zip(times.skip(1)).map(|(a, b)| seconds(b - a));
     let mean = steps.clone().sum::<f64>() / steps.clone().count().max(1) as f64;
-    steps.map(|step| (step - mean).powi(2)).sum()
+    let usual = median(steps.clone()).unwrap_or(0.0);
+    steps.map(|step| (step - usual).abs().min(mean.abs()).powi(2)).sum()
 }
 
 impl Label {
@@ -178,7 +185,7 @@ mod tests {
     }
 
     fn clock(seconds: i64, format: &str) -> String {
-        let time = chrono::DateTime::from_timestamp(seconds, 0).unwrap();
+        let time = DateTime::from_timestamp(seconds, 0).unwrap();
         time.format(format).to_string()
     }
 
@@ -194,7 +201,7 @@ mod tests {
             |seconds, rest| format!("{}_{}", clock(seconds, "%F_%H-%M-%S"), rest / 1_000_000),
         ];
         for (name, step) in names.into_iter().flat_map(|n| [(n, SECOND / 4), (n, 5 * SECOND / 2)]) {
-            let times = (0..24).map(|index| START + index * step);
+            let times = (0..24).chain(200..224).map(|index| START + index * step);
             let found = labels(times.clone().map(|time| name(time / SECOND, time % SECOND)));
             assert_eq!(found, times.map(Label::Time).collect::<Vec<_>>(), "{}", name(1, 2));
         }
