@@ -20,17 +20,27 @@ pub fn without_padding(power: &[u8]) -> &[u8] {
     &power[..power.iter().rposition(|&level| level > 0).map_or(0, |last| last + 1)]
 }
 
-/// A standard deviation from the bins above the floor, to which `q` is relative. Zero if no bin is
-/// clipped, since those under the floor hold no echoes and then tell it better.
-pub fn noise(power: &[u8], q: &[i16]) -> f32 {
+/// Standard deviations by the bins above the floor, for each way in which a radar may clip.
+#[derive(Default)]
+pub struct Noise {
+    /// If it takes one level from every bin.
+    pub lowered: f32,
+    /// If it zeroes the bins under a gate.
+    pub gated: f32,
+}
+
+/// `q` is `power` less its floor. Zero if no bin is clipped, since those under the floor hold no
+/// echoes and then tell the noise better.
+pub fn noise(power: &[u8], q: &[i16]) -> Noise {
     let share = |count: usize, full: f32| (count as f32 / q.len() as f32 / full).min(1.0);
     let above = count_above(q, 0);
     let median = level_that_leaves(q, above / 2);
-    // A radar either takes a level from every bin, or zeroes the bins under a gate.
     let gate = level_that_leaves(q, above.saturating_sub(1)) - 1;
-    let lowered = f32::from(median - gate) * share(above, NOISY);
-    let gated = f32::from(median) * GATED.1 * share(above, GATED.0);
-    SIGMAS_A_MEDIAN * lowered.max(gated) * share(count_zeros(power), CLIPPED)
+    let sigmas = SIGMAS_A_MEDIAN * share(count_zeros(power), CLIPPED);
+    Noise {
+        lowered: sigmas * f32::from(median - gate) * share(above, NOISY),
+        gated: sigmas * f32::from(median) * GATED.1 * share(above, GATED.0),
+    }
 }
 
 /// The lowest level, from one on, that at most `count` bins exceed.
@@ -80,7 +90,7 @@ mod tests {
         let mut level = || f32::from(floor) + 12.0 * random.sample::<f32, _>(StandardNormal);
         let power: Vec<u8> = (0..65_535).map(|_| level().round() as u8).collect();
         let q: Vec<i16> = power.iter().map(|&level| i16::from(level) - i16::from(floor)).collect();
-        noise(&power, &q)
+        noise(&power, &q).lowered
     }
 
     #[test]

@@ -45,6 +45,9 @@ pub enum Variant {
 const MOST_PEAKS: usize = 64;
 /// The noise level of a spoke with nothing under its floor.
 const USUAL_NOISE: f32 = 8.7;
+/// The share of clipped noise that sets the threshold. The usual thresholds were chosen on clipped
+/// scans, and the weak landmarks that they pass steady the fit.
+const LENIENCE: f32 = 0.7;
 
 /// The landmarks among `bins`, near to far. Their strength is in standard deviations of noise.
 /// `allow_for_clipping` adds to the paper, which takes the noise to be whole under the floor.
@@ -77,8 +80,8 @@ pub fn detect(
         }
     };
     let below = negative_variance(q).map_or(USUAL_NOISE, |variance| (widening * variance).sqrt());
-    let above = if allow_for_clipping { clipping::noise(power, q) } else { 0.0 };
-    let noise = below.max(above).max(1.0);
+    let above = if allow_for_clipping { clipping::noise(power, q) } else { Default::default() };
+    let noise = below.max(LENIENCE * widening.sqrt() * above.lowered).max(above.gated).max(1.0);
 
     let loud = filter.bins_above(&padded, noise, settings.threshold as f32);
     let runs = loud.chunk_by(|a, b| a.0 + 1 == b.0).filter(|run| run.len() >= shortest);
@@ -88,7 +91,11 @@ pub fn detect(
         let q = &padded[margin..][..power.len()];
         multipath::remove(&mut peaks, q, bin, settings.multipath as f32);
     }
-    peaks.iter_mut().for_each(|peak| peak.bin += bins.start as f32);
+    let to_true_sigmas = noise / noise.max(above.lowered);
+    for peak in &mut peaks {
+        peak.bin += bins.start as f32;
+        peak.strength *= to_true_sigmas;
+    }
     peaks
 }
 
