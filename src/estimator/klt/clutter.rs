@@ -1,5 +1,7 @@
 //! What can pass for land although it moves: waves, and other vessels.
 
+use super::consensus::Consensus;
+use super::search::Matched;
 use crate::estimator::{Motion, Outcome};
 use crate::features::polar::PolarImage;
 use crate::geometry::{Vec2, median};
@@ -86,6 +88,10 @@ impl Lookout {
     const STILL: f64 = 2.0;
     /// The same, that a few tracks on land seldom exceed.
     const SCATTERED: f64 = 4.0;
+    /// Metres a second. Vessels under way differ by more, and a track's own error often by less.
+    const CRAWL: f64 = 0.2;
+    /// The share of a step by which the changing view alone may move a corner.
+    const SLIGHT: f64 = 0.08;
 
     pub fn new(after_loss: bool) -> Self {
         Self { product: 0.0, square: 0.0, sees_land: false, after_loss }
@@ -106,15 +112,17 @@ impl Lookout {
         Self::MEMORY * earlier + error
     }
 
-    /// Withholds a motion that may rest on vessels alone.
-    pub fn vouch_for(&mut self, motion: Motion, inliers: usize, noise: Vec2) -> Outcome {
+    /// Withholds a motion that may rest on vessels alone. It took `interval` seconds.
+    pub fn vouch_for(&mut self, motion: Motion, matched: &Matched, interval: f64) -> Outcome {
         const UNSURE: &str = "it is too soon to tell land from vessels";
         const FEW: &str = "the few things in view may be slow vessels";
         const CREEPING: &str =
             "what is in view creeps: land seen from a new angle, or slow vessels";
+        let (inliers, Consensus { noise, scatter, .. }) = (matched.inliers, &matched.consensus);
         let (crowded, range_noise) = (inliers >= Self::CROWD, noise.x);
-        // Errors below the tracker's resolution decide nothing.
-        let is_exact = range_noise < 1.0;
+        let slight = (Self::CRAWL * interval).max(Self::SLIGHT * motion.step.translation().norm());
+        // Errors that are slight, or below the tracker's resolution, decide nothing.
+        let is_exact = range_noise < 1.0 || scatter.x < slight;
         if self.square > 0.0 {
             let limit = if self.sees_land || crowded { Self::UNDER_WAY } else { Self::AT_REST };
             self.sees_land = is_exact || self.product < limit * self.square;

@@ -39,6 +39,8 @@ pub struct Consensus {
     /// The tracks' real noise in range and in bearing, as multiples of what their whitening
     /// assumes. They differ, since a boat that yaws unevenly spoils only bearings.
     pub noise: Vec2,
+    /// The same for a usual track, in metres and radians.
+    pub scatter: Vec2,
 }
 
 impl Consensus {
@@ -84,5 +86,8 @@ pub fn fit(votes: &[Vote], guess: State, earlier: &State, seam: &Seam) -> Option
             break;
         }
     }
-    state.0.iter().all(|value| value.is_finite()).then_some(Consensus { state, noise })
+    let sigma =
+        |axis| median(votes.iter().map(|vote| vote.sighting.whitening[(axis, axis)].recip()));
+    let scatter = noise.component_mul(&Vec2::new(sigma(0)?, sigma(1)?));
+    state.0.iter().all(|value| value.is_finite()).then_some(Consensus { state, noise, scatter })
 }

@@ -9,7 +9,7 @@ use super::voyage::Voyage;
 use super::{Frame, Klt};
 use crate::estimator::Prior;
 use crate::features::polar::PolarImage;
-use crate::geometry::{Mat2, Twist, Vec2, median, seconds, wrap_angle};
+use crate::geometry::{Mat2, Twist, Vec2, seconds, wrap_angle};
 use crate::matching::klt::{Miss, Pair, Shift, azimuth_shift, is_whole};
 use crate::solve::smoother::{Seam, Sighting, State};
 
@@ -251,11 +251,7 @@ impl<'a> Search<'a> {
         }
         let consensus = consensus::fit(&votes, guess, &self.voyage.newest_state(), &self.seam)?;
         let cell = [self.image.scale.cell, self.image.pitch()];
-        let scatter = |axis: usize| {
-            let sigmas = votes.iter().map(|vote| vote.sighting.whitening[(axis, axis)].recip());
-            Some(consensus.noise[axis] * median(sigmas)? / cell[axis])
-        };
-        if scatter(0)? > MOST_SCATTER[0] || scatter(1)? > MOST_SCATTER[1] {
+        if (0..2).any(|axis| consensus.scatter[axis] / cell[axis] > MOST_SCATTER[axis]) {
             return None;
         }
         for sighted in results.iter_mut().flatten() {

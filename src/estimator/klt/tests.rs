@@ -2,7 +2,7 @@ use proptest::prelude::*;
 
 use super::*;
 use crate::features::polar::tests::{PERIOD, skerries, spokes};
-use crate::geometry::{Pose2, Twist, Vec2, seconds};
+use crate::geometry::{Pose2, Twist, Vec2, nanoseconds, seconds, wrap_angle};
 use crate::radar::Spoke;
 use crate::testing::seeded;
 
@@ -86,6 +86,32 @@ fn vessels_alone_give_no_motion() {
     };
     for (_, outcome) in &outcomes(&klt(|_| {}), (0..8).map(turn))[2..] {
         assert!(matches!(outcome, Outcome::Lost(_)), "{outcome:?}");
+    }
+}
+
+/// With fine bins and no noise, a corner's own slight error is all that there is, and it keeps its sign.
+#[test]
+fn sharp_still_targets_are_not_taken_for_vessels() {
+    let pose = |time| Twist { vx: 5.0, vy: 0.0, yaw_rate: 0.03 }.over(time);
+    let targets = skerries();
+    let spoke = |index: u32| {
+        let turns = f64::from(index) / 2048.0;
+        let (time, azimuth) = (turns * PERIOD, -std::f64::consts::TAU * turns.fract());
+        let mut spoke = Spoke::new(nanoseconds(time), azimuth, 0.6, vec![0; 1024]);
+        let to_radar = pose(time).inverse();
+        for target in targets.iter().map(|target| to_radar.apply(*target)) {
+            let beams = wrap_angle(target.y.atan2(target.x) - azimuth) / 0.03;
+            for bin in (0..1024).take_while(|_| beams.abs() < 2.5) {
+                let pulses = (spoke.range_of(bin as f64) - target.norm()) / 1.1;
+                let echo = 200.0 * (-beams * beams - pulses * pulses).exp();
+                spoke.power[bin] = spoke.power[bin].max(echo as u8);
+            }
+        }
+        spoke
+    };
+    let turns = (0..7).map(|turn| (2048 * turn..2048 * (turn + 1)).map(spoke).collect());
+    for (_, outcome) in &outcomes(&klt(|_| {}), turns)[2..] {
+        assert!(matches!(outcome, Outcome::Moved(motion) if motion.doubt.is_none()), "{outcome:?}");
     }
 }
 

@@ -136,7 +136,7 @@ impl Voyage {
         self.refill(klt);
         let motion = Motion { since, step, covariance, doubt: matched.doubt() };
         let outcome = if klt.settings.reject_clutter {
-            self.lookout.vouch_for(motion, matched.inliers, matched.consensus.noise)
+            self.lookout.vouch_for(motion, &matched, interval)
         } else {
             Outcome::Moved(motion)
         };
