@@ -12,6 +12,8 @@ const SECOND: i64 = 1_000_000_000;
 const SYNCHRONISED: i64 = SECOND / 2;
 /// A larger change from one message to the next is a clock being set.
 const STEP: i64 = 2 * SECOND;
+/// A smaller change is one too, from this size on, if no delay of the messages can explain it.
+const SMALL_STEP: i64 = SECOND / 10;
 /// The shift follows drift by at most one part in this, so that speeds stay true.
 const SLEW: i64 = 1000;
 /// A radar clock that stands still for this long is not running.
@@ -21,13 +23,16 @@ pub struct Clock {
     notes: Notes,
     /// The latest radar time, and the host's when it first showed.
     last: Option<(i64, i64)>,
-    has_run: bool,
+    /// The radar's time between its last two messages.
+    pace: Option<i64>,
     stopped: bool,
     offset: i64,
     /// Where `offset` is heading.
     target: i64,
     /// Since which host time the smallest difference has been sought, and what it is.
     window: (i64, i64),
+    /// The smallest difference of the window before.
+    least: i64,
     /// Where the host's stamps leapt to. They do that on a stalled network too, but then the
     /// backlog comes at once, and the clocks agree again.
     host_leapt: Option<i64>,
@@ -38,11 +43,12 @@ impl Clock {
         Self {
             notes,
             last: None,
-            has_run: false,
+            pace: None,
             stopped: false,
             offset: 0,
             target: 0,
             window: (0, 0),
+            least: 0,
             host_leapt: None,
         }
     }
@@ -60,7 +66,7 @@ impl Clock {
             return radar + self.offset;
         };
         // One that has only ever shown a whole second need not be waited for.
-        let patience = if self.has_run || radar % SECOND != 0 { STOPPED } else { 0 };
+        let patience = if self.pace.is_some() || radar % SECOND != 0 { STOPPED } else { 0 };
         if radar == last_radar && !self.stopped && host - last_host > patience {
             self.notes.add("the radar's clock is not running: using header.stamp instead");
             self.stopped = true;
@@ -68,10 +74,19 @@ impl Clock {
         if self.stopped {
             return host;
         }
-        if radar != last_radar {
-            (self.last, self.has_run) = (Some((radar, host)), true);
-        }
         let (elapsed, host_elapsed) = (radar - last_radar, host - last_host);
+        let is_set = self.is_set_a_little(elapsed, host_elapsed, difference);
+        if radar != last_radar {
+            (self.last, self.pace) = (Some((radar, host)), Some(elapsed));
+        }
+        if is_set {
+            self.notes
+                .add("the radar's clock was set in mid-run: its times are shifted to carry on");
+            let step = host_elapsed - elapsed;
+            (self.offset, self.target) = (self.offset + step, self.target + step);
+            (self.window, self.least) = ((host, difference), difference);
+            return radar + self.offset;
+        }
         let agrees = difference.abs_diff(self.offset) <= STEP as u64;
         if host_elapsed.abs_diff(elapsed) > STEP as u64 && !agrees {
             if elapsed.abs() > STEP || host_elapsed < 0 {
@@ -89,8 +104,18 @@ impl Clock {
         radar + self.offset
     }
 
+    /// Whether the radar's clock alone has gone back, or has leapt so that a message would have come
+    /// sooner than any can.
+    fn is_set_a_little(&self, elapsed: i64, host_elapsed: i64, difference: i64) -> bool {
+        let leapt = self.pace.is_some_and(|pace| elapsed.saturating_sub(pace) > SMALL_STEP);
+        let is_early = difference.saturating_add(SMALL_STEP) < self.least.min(self.window.1);
+        host_elapsed >= 0
+            && elapsed.abs_diff(host_elapsed) <= STEP as u64
+            && (elapsed < -SMALL_STEP || leapt && is_early)
+    }
+
     fn anchor(&mut self, host: i64, difference: i64) {
-        self.offset = 0;
+        (self.offset, self.least) = (0, difference);
         self.aim_at(difference);
         (self.offset, self.window, self.host_leapt) = (self.target, (host, difference), None);
     }
@@ -111,7 +136,7 @@ impl Clock {
         self.window.1 = self.window.1.min(difference);
         if (host - self.window.0).abs() >= SECOND {
             self.aim_at(self.window.1);
-            self.window = (host, difference);
+            (self.least, self.window) = (self.window.1, (host, difference));
         }
         let most = elapsed.max(0) / SLEW;
         self.offset += self.target.saturating_sub(self.offset).clamp(-most, most);
@@ -156,6 +181,26 @@ mod tests {
         let unset = |time| if time < NOW + SECOND { time - NOW + 5 } else { time };
         assert!(errors(4000, unset, |time| time).iter().all(|error| *error == 0));
         assert_eq!(errors(8000, |time| time - 77 * SECOND, unset).last(), Some(&0));
+    }
+
+    #[test]
+    fn a_small_step_of_the_radars_clock_is_taken_out() {
+        for step in [-1900, -600, -150, 150, 800, 1900].map(|ms| ms * 1_000_000) {
+            let stepped = |time| if time < NOW + 3 * SECOND / 2 { time } else { time + step };
+            let errors = errors(16_000, stepped, delayed);
+            assert!(errors.iter().all(|error| error.abs() < 10_000_000), "{step}");
+        }
+    }
+
+    #[test]
+    fn a_backlog_that_loses_its_tail_is_no_step() {
+        let mut clock = Clock::new(Notes::unlogged());
+        let sent = (0..2400).chain(3200..6400).map(|index| NOW + index * PACKET);
+        let stall = NOW + SECOND..NOW + 2 * SECOND;
+        for time in sent {
+            let host = if stall.contains(&time) { stall.end } else { delayed(time) };
+            assert_eq!(clock.time(time, host), time);
+        }
     }
 
     #[test]

@@ -133,7 +133,13 @@ impl Decoder {
         let radar = &mut self.radar;
         match kind {
             Kind::Configuration => {
-                radar.configuration = Some(Configuration::read(&reader)?);
+                let new = Configuration::read(&reader)?;
+                if radar.configuration.replace(new).is_some_and(|old| old.scale != new.scale) {
+                    radar.notes.add(format_args!(
+                        "the radar's bins have changed to {} m; any scans that came before this was told were scaled wrongly",
+                        new.scale.resolution
+                    ));
+                }
                 radar.waiting = false;
                 self.packets.release(radar, events);
                 self.images.release(radar, events);
