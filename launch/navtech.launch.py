@@ -46,7 +46,8 @@ def nodes(context: LaunchContext) -> list[Node]:
         parameters=[sim_time] if sim_time else [],
         condition=IfCondition(LaunchConfiguration("rviz")),
     )
-    return [odometry, rviz]
+    # RViz first: if it is missing, launch fails before the node starts and is left behind.
+    return [rviz, odometry]
 
 
 def generate_launch_description() -> LaunchDescription:

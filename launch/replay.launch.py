@@ -13,7 +13,8 @@ from launch.actions import (
     SetLaunchConfiguration,
     Shutdown,
 )
-from launch.event_handlers import OnShutdown
+from launch.event_handlers import OnProcessExit, OnShutdown
+from launch.events.process import ProcessExited
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import Node
 
@@ -26,6 +27,12 @@ READING = {
     "sensor_frame": "--set=frames.sensor=",
     "preset": "--preset=",
 }
+
+
+def stop_on_failure(event: ProcessExited, context: LaunchContext) -> list[Action]:
+    """Without the node, the player would wait for ever."""
+    has_failed = event.returncode != 0 and not context.is_shutdown
+    return [Shutdown(reason=f"{event.process_name} has failed")] if has_failed else []
 
 
 def replay(context: LaunchContext) -> list[Action]:
@@ -47,7 +54,11 @@ def replay(context: LaunchContext) -> list[Action]:
 
     arguments = {"config": settings, "topic": "", "use_sim_time": "true"}
     keep_open = given.get("rviz", "").lower() in ("true", "1")
+    if keep_open:
+        # Fails now if RViz is missing. A later failure would leave the player behind.
+        get_package_prefix("rviz2")
     return [
+        RegisterEventHandler(OnProcessExit(on_exit=stop_on_failure)),
         RegisterEventHandler(OnShutdown(on_shutdown=lambda *_: folder.cleanup())),
         *(SetLaunchConfiguration(name, value) for name, value in arguments.items()),
         Node(
