@@ -11,18 +11,13 @@ use crate::geometry::Pose2;
 use crate::odometry::Mount;
 
 const MAX_FRAMES: usize = 10_000;
+/// Degrees. A spinning radar that leans more sees little but ground and sky.
+const MOST_TILT: f64 = 30.0;
 
 /// The radar's frame: the user's, or else the message's, or else `radar`.
 pub fn sensor_frame<'a>(frames: &'a FrameSettings, message_frame: &'a str) -> &'a str {
     let names = [bare(&frames.sensor), bare(message_frame)];
     names.into_iter().find(|name| !name.is_empty()).unwrap_or("radar")
-}
-
-pub fn upside_down_warning(sensor: &str) -> String {
-    format!(
-        "/tf_static has `{sensor}` upside down. If the radar is upright and that only stands for its \
-         clockwise azimuths, the result is mirrored: set `mount.x`, `mount.y` and `mount.yaw` instead"
-    )
 }
 
 /// ROS 1 names may start with a slash, which tf2 ignores.
@@ -86,13 +81,36 @@ impl FrameTree {
 
     /// Where `sensor` sits on `base`, seen from above. `None` until the tree joins them.
     pub fn mount(&self, base: &str, sensor: &str) -> Option<Mount> {
-        let ((base_root, base), (sensor_root, sensor)) = (self.rooted(base)?, self.rooted(sensor)?);
-        let pose = base.inv_mul(&sensor);
+        let pose = self.pose(base, sensor)?;
         let (forward, up) = (pose * Vector3::x(), pose * Vector3::z());
-        (base_root == sensor_root).then(|| Mount {
+        Some(Mount {
             pose: Pose2::new(pose.translation.x, pose.translation.y, forward.y.atan2(forward.x)),
             upside_down: up.z < 0.0,
         })
+    }
+
+    /// What may be wrong with the mount that the tree gives.
+    pub fn mount_warning(&self, base: &str, sensor: &str) -> Option<String> {
+        const REMEDY: &str = "set `mount.x`, `mount.y` and `mount.yaw` instead";
+        let up = (self.pose(base, sensor)? * Vector3::z()).z;
+        let tilt = up.abs().min(1.0).acos().to_degrees();
+        if tilt > MOST_TILT {
+            return Some(format!(
+                "/tf_static has `{sensor}` tilted by {tilt:.0}°, but the radar must turn level, about \
+                 its z axis. If that frame has other axes, the result is turned or mirrored: {REMEDY}"
+            ));
+        }
+        (up < 0.0).then(|| {
+            format!(
+                "/tf_static has `{sensor}` upside down. If the radar is upright and that only stands \
+                 for its clockwise azimuths, the result is mirrored: {REMEDY}"
+            )
+        })
+    }
+
+    fn pose(&self, base: &str, sensor: &str) -> Option<Isometry3<f64>> {
+        let ((base_root, base), (sensor_root, sensor)) = (self.rooted(base)?, self.rooted(sensor)?);
+        (base_root == sensor_root).then(|| base.inv_mul(&sensor))
     }
 
     /// The root above a frame, and the frame's pose in it. `None` if the links run in a circle.
@@ -119,6 +137,18 @@ mod tests {
         let mount = mount.unwrap();
         assert!((mount.pose.vector() - Vector3::from(expected)).norm() < 1e-9, "{mount:?}");
         assert_eq!(mount.upside_down, upside_down);
+    }
+
+    #[test]
+    fn a_mount_that_is_not_upright_is_warned_of() {
+        let warning = |rotation| {
+            let mut tree = FrameTree::default();
+            tree.insert("base", "radar", [0.0; 3], rotation).unwrap();
+            tree.mount_warning("base", "radar").unwrap_or_default()
+        };
+        assert_eq!(warning([0.0, 0.087, 0.0, 0.996]), "");
+        assert!(warning([1.0, 0.0, 0.0, 0.0]).contains("upside down"));
+        assert!(warning([-0.5, 0.5, -0.5, 0.5]).contains("tilted by 90°"));
     }
 
     #[test]

@@ -24,7 +24,7 @@ use super::{arguments, lock, take};
 use crate::config::{Overrides, Settings};
 use crate::error::{Context, Error, Result};
 use crate::io::driver::{Decoder, Encoding, Kind};
-use crate::io::frames::{FrameTree, sensor_frame, upside_down_warning};
+use crate::io::frames::{FrameTree, sensor_frame};
 use crate::io::{Event, Notes};
 use crate::odometry::{Mount, Overload, Pipeline, Step, Workers};
 
@@ -68,6 +68,8 @@ struct Node {
     monitor: Monitor,
     /// When the present run of messages began, and when its latest came.
     heard: Option<(Instant, Instant)>,
+    /// Without a message for this long, the radar is silent.
+    silence: Duration,
     searched: Instant,
 }
 
@@ -119,6 +121,7 @@ impl Node {
             reception,
             output,
             heard: None,
+            silence: FIRST_SILENCE,
             searched: Instant::now(),
         };
         settings.mount_warning().inspect(|warning| tracing::warn!("{warning}"));
@@ -214,19 +217,18 @@ impl Node {
         if let Some(new) = mount {
             self.pipeline.follow_base(new);
         }
-        if let Some(Mount { pose, upside_down }) = mount.filter(|_| mount != self.mount) {
+        if let Some(Mount { pose, .. }) = mount.filter(|_| mount != self.mount) {
             let (x, y, yaw) = (pose.x, pose.y, pose.yaw.to_degrees());
             tracing::info!("`{sensor}` is at x {x:.3} m, y {y:.3} m, yaw {yaw:.1}° on `{base}`");
-            if upside_down && stated.is_none() {
-                tracing::warn!("{}", upside_down_warning(sensor));
-            }
+            let warning = self.tree.mount_warning(base, sensor).filter(|_| stated.is_none());
+            warning.inspect(|warning| tracing::warn!("{warning}"));
         }
         self.mount = mount;
     }
 
     fn receive(&mut self, kind: Kind, message: &[u8], now: Instant) {
         if kind != Kind::Configuration {
-            let unbroken = self.heard.filter(|(_, latest)| now - *latest < FIRST_SILENCE);
+            let unbroken = self.heard.filter(|(_, latest)| now - *latest < self.silence);
             self.heard = Some((unbroken.map_or(now, |(since, _)| since), now));
         }
         let events = self.decoder.decode(kind, Encoding::Cdr, message, self.time.clock.now());
@@ -270,11 +272,13 @@ impl Node {
     }
 
     /// `None` while odometry comes out, or is about to.
-    fn absence(&self, now: Instant) -> Option<Absence> {
+    fn absence(&mut self, now: Instant) -> Option<Absence> {
         let latest = lock(&self.output).latest.clone();
         let patience = Monitor::patience(latest.as_ref());
-        let silence = if latest.is_some() { patience } else { FIRST_SILENCE };
-        let Some((heard_since, _)) = self.heard.filter(|(_, heard)| now - *heard < silence) else {
+        self.silence = if latest.is_some() { patience } else { FIRST_SILENCE };
+        let Some((heard_since, heard)) =
+            self.heard.filter(|(_, heard)| now - *heard < self.silence)
+        else {
             let state =
                 if self.heard.is_some() { "the radar is silent" } else { "waiting for radar data" };
             let cause = self.driver.explain_silence(&self.ros);
@@ -287,6 +291,11 @@ impl Node {
             self.missing_mount()
         } else if latest.as_ref().is_some_and(|latest| now - latest.at < patience) {
             return None;
+        } else if latest.as_ref().is_some_and(|l| heard < heard_since.max(l.at) + patience / 2) {
+            // Messages stopped within a turn of the last scan, or have only just come back.
+            return Some(Absence::Silence(
+                "the radar has been silent: no whole turn has come".into(),
+            ));
         } else if latest.is_some() || now - heard_since > patience {
             "a whole turn: are the antenna and the spokes' stamps moving?".into()
         } else {

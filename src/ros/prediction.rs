@@ -8,6 +8,9 @@ use crate::odometry::{Estimate, Status};
 /// Seconds by which an estimate may be late, beyond a turn, for its clock to be the node's.
 const CLOCK_TOLERANCE: f64 = 2.0;
 
+/// Metres a second: the least speed at which a miss is made good.
+const SLOWEST_CORRECTION: f64 = 1.0;
+
 /// The present on two clocks.
 #[derive(Clone, Copy)]
 pub struct Now {
@@ -31,6 +34,8 @@ struct Course {
     arrived: Now,
     /// Where the previous course had led when this one arrived, as seen from this one.
     miss: Pose2,
+    /// Metres a second at which it is made good, unless that would take less than a turn.
+    correction: f64,
 }
 
 impl Course {
@@ -48,9 +53,10 @@ impl Course {
         self.stamp + nanoseconds(self.period / 2.0 + elapsed)
     }
 
-    /// The miss fades over a turn, so that a new estimate makes no jump.
+    /// The miss fades, so that a new estimate makes no jump.
     fn pose_at(&self, time: i64) -> Option<Pose2> {
-        let faded = seconds(time - self.time(self.arrived)) / self.period;
+        let fading = self.period.max(self.miss.translation().norm() / self.correction);
+        let faded = seconds(time - self.time(self.arrived)) / fading;
         let miss = self.miss.twist(1.0).over(1.0 - faded.clamp(0.0, 1.0));
         let age = seconds(time - self.stamp);
         (-self.period..=self.horizon)
@@ -74,11 +80,18 @@ impl Predictor {
             horizon: 2.0 * period + coast_time,
             arrived: now,
             miss: Pose2::IDENTITY,
+            correction: estimate.twist.velocity().norm().max(SLOWEST_CORRECTION),
         };
         let time = course.time(now);
         let old = self.course.as_ref().filter(|_| estimate.status != Status::Initializing);
-        if let Some((old, new)) = old.and_then(|old| old.pose_at(time)).zip(course.pose_at(time)) {
-            course.miss = new.between(&old);
+        if let Some(old) = old
+            && let Some((led_to, new)) = old.pose_at(time).zip(course.pose_at(time))
+        {
+            course.miss = new.between(&led_to);
+            // A miss from coasting is undone as fast as it was made, though the vehicle has stopped.
+            if course.miss.translation().norm() > course.correction * period {
+                course.correction = course.correction.max(old.correction);
+            }
         }
         self.course = Some(course);
     }

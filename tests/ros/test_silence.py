@@ -75,6 +75,19 @@ def test_a_radar_that_falls_silent_turns_the_diagnostics_stale(rig, turns):
     wait_for(lambda: node.statuses[-1].status == OdometryStatus.LOST, "a lost status")
 
 
+def test_a_slow_radar_that_stops_in_mid_turn_is_stale_and_no_error(rig):
+    rig.node()
+    driver, turns = rig.driver(), Drive(speed=1.0, yaw_rate=0.0, period=1.0).turns(4)
+    driver.connect(turns[0])
+    driver.send(driver.serialise(turns)[:-20], 1)
+
+    def reports():
+        return [array.status[0] for array in rig.diagnostics]
+
+    wait_for(lambda: "the radar is silent" in reports()[-1].message, "the silence to be reported")
+    assert DiagnosticStatus.ERROR not in [report.level for report in reports()]
+
+
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [

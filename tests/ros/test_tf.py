@@ -112,3 +112,23 @@ def test_predictions_keep_to_the_radars_clock_when_a_bag_has_none(rig, turns):
     assert "use_sim_time" in node.wait_for_log("predictions follow the radar's")
     times = np.array([stamp_of(transform) - turns[0].stamp for transform in rig.transforms]) * 1e-9
     assert len(times) > 24 and (np.diff(times) > 0).all() and 0 < times[0] < times[-1] < 6
+
+
+def test_a_prediction_that_overshot_in_a_silence_comes_back_no_faster_than_it_went(rig):
+    node = rig.node({"prediction_rate": 40, "use_sim_time": True})
+    tick, driver = rig.clock(), rig.driver()
+    moving = Drive(yaw_rate=0.0).turns(8)
+    # After 2.5 s of silence, the vehicle stands where the first turn was taken.
+    stopped = [turn.later(4.5) for turn in Drive(speed=0.0, yaw_rate=0.0).turns(16)]
+    driver.connect(moving[0])
+    driver.send(driver.serialise(moving), 1, tick)
+    for step in range(1, 50):
+        tick(int(moving[-1].times[-1]) + step * 50_000_000)
+        time.sleep(0.03)
+    driver.send(driver.serialise(stopped), 1, tick)
+    last = pose_of(node.wait_for_scans(24)[-1])
+
+    times = np.array([stamp_of(transform) - moving[0].stamp for transform in rig.transforms]) * 1e-9
+    x = np.array([transform_of(transform)[0] for transform in rig.transforms])
+    assert x.max() > last[0] + 5
+    assert (np.diff(x) / np.diff(times)).min() > -12

@@ -178,9 +178,7 @@ impl Bag {
         let mut tree = FrameTree::default();
         loop {
             if let Some(mount) = tree.mount(base, sensor) {
-                if mount.upside_down {
-                    self.notes.add(frames::upside_down_warning(sensor));
-                }
+                tree.mount_warning(base, sensor).inspect(|warning| self.notes.add(warning));
                 return Ok(Some(mount));
             }
             let Some(message) = messages.next() else {
