@@ -14,7 +14,7 @@ use tokio::sync::watch;
 use super::clock::TimeSource;
 use super::discovery::Driver;
 use super::monitor::{Absence, Monitor};
-use super::output::Output;
+use super::output::{Output, Published};
 use super::parameters::{self, Parameters};
 use super::reception::{Reception, Tally};
 use super::runtime::Runtime;
@@ -284,6 +284,9 @@ impl Node {
             let cause = self.driver.explain_silence(&self.ros);
             return Some(Absence::Silence(format!("{state}: {cause}")));
         };
+        // Messages stopped within a turn of the last scan, or have only just come back.
+        let was_cut_off =
+            |latest: &Published| heard < (latest.at + patience / 2).max(heard_since + patience);
         let wait = if let Some(missing) = self.decoder.waiting_for() {
             let obstacle = self.driver.obstacle().map(|error| format!(" ({error})"));
             format!("{missing}{}", obstacle.unwrap_or_default())
@@ -291,8 +294,7 @@ impl Node {
             self.missing_mount()
         } else if latest.as_ref().is_some_and(|latest| now - latest.at < patience) {
             return None;
-        } else if latest.as_ref().is_some_and(|l| heard < heard_since.max(l.at) + patience / 2) {
-            // Messages stopped within a turn of the last scan, or have only just come back.
+        } else if latest.as_ref().is_some_and(was_cut_off) {
             return Some(Absence::Silence(
                 "the radar has been silent: no whole turn has come".into(),
             ));
