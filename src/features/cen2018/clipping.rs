@@ -29,28 +29,29 @@ pub struct Noise {
     pub gated: f32,
 }
 
-/// `q` is `power` less its floor. Zero if no bin is clipped, since those under the floor hold no
-/// echoes and then tell the noise better.
+/// `q` is `power` less its floor, and may be padded with zeros. The result is zero if no bin is
+/// clipped, since those under the floor hold no echoes and then tell the noise better.
 pub fn noise(power: &[u8], q: &[i16]) -> Noise {
-    let share = |count: usize, full: f32| (count as f32 / q.len() as f32 / full).min(1.0);
-    let above = count_above(q, 0);
-    let median = level_that_leaves(q, above / 2);
-    let gate = level_that_leaves(q, above.saturating_sub(1)) - 1;
+    let share = |count: usize, full: f32| (count as f32 / power.len() as f32 / full).min(1.0);
     let sigmas = SIGMAS_A_MEDIAN * share(count_zeros(power), CLIPPED);
+    if sigmas == 0.0 {
+        return Noise::default();
+    }
+    let above = count_above(q, 0);
+    let median = level_that_leaves(q, above / 2, 16);
+    let gate = level_that_leaves(q, above.saturating_sub(1), 1) - 1;
     Noise {
         lowered: sigmas * f32::from(median - gate) * share(above, NOISY),
         gated: sigmas * f32::from(median) * GATED.1 * share(above, GATED.0),
     }
 }
 
-/// The lowest level, from one on, that at most `count` bins exceed.
-fn level_that_leaves(q: &[i16], count: usize) -> i16 {
-    // Doubling first, since the level is seldom high.
-    let mut high = 1;
+/// The lowest level, from one on, that at most `count` bins exceed. It is seldom above `usual`.
+fn level_that_leaves(q: &[i16], count: usize, usual: i16) -> i16 {
+    let (mut low, mut high) = (0, usual);
     while count_above(q, high) > count {
-        high *= 2;
+        (low, high) = (high, 2 * high);
     }
-    let mut low = high / 2;
     while high - low > 1 {
         let middle = low.midpoint(high);
         *(if count_above(q, middle) > count { &mut low } else { &mut high }) = middle;
@@ -102,6 +103,6 @@ mod tests {
     #[test]
     fn levels_are_those_of_a_sort() {
         let q: Vec<i16> = (1..=255).rev().chain(-255..=0).collect();
-        assert!((0..255).all(|count| level_that_leaves(&q, count) == q[count]));
+        assert!((0..255).all(|count| level_that_leaves(&q, count, 16) == q[count]));
     }
 }

@@ -80,7 +80,8 @@ pub fn detect(
         }
     };
     let below = negative_variance(q).map_or(USUAL_NOISE, |variance| (widening * variance).sqrt());
-    let above = if allow_for_clipping { clipping::noise(power, q) } else { Default::default() };
+    let above =
+        if allow_for_clipping { clipping::noise(power, &padded) } else { Default::default() };
     let noise = below.max(LENIENCE * widening.sqrt() * above.lowered).max(above.gated).max(1.0);
 
     let loud = filter.bins_above(&padded, noise, settings.threshold as f32);
