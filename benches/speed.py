@@ -227,6 +227,7 @@ def voyage(_: list[str]) -> None:
     early, late = (np.median(each.scans["ms"][-2000:]) for each in (young[0].result()[0], run))
     row("scans ok", f"{100 * (run.scans['status'] == 'ok').mean():.2f} %")
     at_most("time a scan", late / early, 1.1, note=f"({early:.2f} and {late:.2f} ms)")
-    early, late = np.interp([0.1, 1], *np.transpose(cost.memory))
+    # Just short of the end, where the run frees the estimator and gives its memory back.
+    early, late = np.interp([0.1, 0.995], *np.transpose(cost.memory))
     note = f"({early:.1f} and {late:.1f} MB)"
     at_most("memory, with the run's table of poses", late / early, 1.1, note=note)
