@@ -95,8 +95,8 @@ impl Calibration {
     }
 }
 
-/// Checks an encoder size that the user did not give. If counts stop short of a whole turn, either a sector is masked,
-/// and then time passes while the antenna crosses it, or the encoder has fewer counts.
+/// Checks an encoder size that the user did not give. If counts stop short of a whole turn, either
+/// a sector is masked, and then time passes while the antenna crosses it, or it has fewer counts.
 #[derive(Default)]
 pub struct EncoderCheck {
     /// The first and the latest spoke of this turn, each as a share of a turn and a time.

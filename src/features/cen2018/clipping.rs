@@ -5,6 +5,8 @@
 
 use multiversion::multiversion;
 
+use super::floor::count_up_to;
+
 /// Gaussian noise has this standard deviation if its upper half has a median of one.
 const SIGMAS_A_MEDIAN: f32 = 1.48;
 /// The share of zeros from which a spoke counts as wholly clipped.
@@ -70,11 +72,7 @@ fn count_above(q: &[i16], level: i16) -> usize {
 
 #[multiversion(targets = "simd")]
 fn count_zeros(power: &[u8]) -> usize {
-    let mut count = 0;
-    for &level in power {
-        count += u16::from(level == 0);
-    }
-    count.into()
+    count_up_to(power, 0)
 }
 
 #[cfg(test)]

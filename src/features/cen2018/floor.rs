@@ -45,7 +45,7 @@ pub fn subtract_median(power: &[u8], width: usize, q: &mut [i16]) {
 }
 
 #[inline(always)]
-fn count_up_to(window: &[u8], level: u8) -> usize {
+pub fn count_up_to(window: &[u8], level: u8) -> usize {
     let mut count = 0;
     for &s in window {
         count += u16::from(s <= level);
